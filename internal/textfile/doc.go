@@ -1,0 +1,3 @@
+// Package textfile reads text as people's editors and shells save it, with a byte-order mark or
+// in UTF-16 or UTF-32, and gives UTF-8. Its errors never quote the text, which may be secret.
+package textfile
