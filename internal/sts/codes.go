@@ -1,0 +1,51 @@
+package sts
+
+type verdict int
+
+const (
+	passing verdict = iota
+	refused
+	noOIDC
+)
+
+type meaning struct {
+	verdict verdict
+	advice  string
+}
+
+var noProvider = meaning{noOIDC, "RAM has no such OIDC provider: enable RRSA on the cluster, or correct the account and cluster id in the provider ARN"}
+
+var meanings = map[string]meaning{
+	codeThrottling:     {passing, "the account is over its STS quota: try again, and use longer or fewer sessions"},
+	"InternalError":    {passing, "STS had a fault of its own: try again"},
+	codeMalformedReply: {passing, "something other than a healthy STS answered: check the STS endpoint and any proxy on the way"},
+	codeCannotSign:     {refused, "a bearer token cannot sign: use a source that gives an access key"},
+
+	"NoPermission":        {refused, "let the caller use sts:AssumeRole on the role, name the caller in the role's trust policy, and check the external id"},
+	"EntityNotExist":      {refused, "check the role and provider ARNs: RAM does not know one of them"},
+	"EntityNotExist.Role": {refused, "create the role, or correct the account or name in its ARN"},
+
+	"MissingParameter":                 {refused, "supply the parameter that the message names"},
+	"InvalidParameter":                 {refused, "correct the parameter that the message names"},
+	"InvalidParameter.DurationSeconds": {refused, "ask for a session between 15 minutes and the role's maximum session duration, or raise that maximum"},
+	"InvalidParameter.ExternalId":      {refused, "write the external id as 2-1224 letters, digits and _+=,.@:/-"},
+	"InvalidParameter.RoleArn":         {refused, "write the role as acs:ram::<account id>:role/<name>"},
+	"InvalidParameter.RoleSessionName": {refused, "write the session name as 2-64 letters, digits and .@_-"},
+	"InvalidParameter.PolicyGrammar":   {refused, `write the session policy as a RAM policy in JSON, with "Version": "1" and a Statement`},
+	"InvalidParameter.PolicySize":      {refused, "shorten the session policy to 2048 characters"},
+
+	codeNotTrusted:       {refused, "the role's trust policy does not match: it must name this provider, and its oidc:iss, oidc:aud and oidc:sub must match the token's; `ramjet trust-policy` prints one that does"},
+	"AuthenticationFail": {refused, "STS does not accept the token: check that it is a projected ServiceAccount token of the provider's cluster"},
+
+	"AuthenticationFail.OIDCToken.IssuerNotMatch":            {noOIDC, "the token's issuer is not the provider's: enable RRSA on the cluster, then restart pods that are older than that"},
+	"AuthenticationFail.OIDCToken.IssuerConfigurationBroken": {noOIDC, "STS cannot read the issuer's keys: enable RRSA on the cluster, then restart pods that are older than that"},
+	"AuthenticationFail.OIDCToken.AudienceNotMatch":          {refused, "the token must have the audience sts.aliyuncs.com: correct the projected volume"},
+	"AuthenticationFail.OIDCToken.Expired":                   {passing, "the token is stale: read its file anew for each exchange, and check that the kubelet can reach the API server to rotate it"},
+
+	"InvalidAccessKeyId":           {refused, "the access key is unknown or disabled: replace it"},
+	"SignatureDoesNotMatch":        {refused, "the access key secret does not belong to the key id: correct it"},
+	"InvalidSecurityToken":         {refused, "the security token does not belong to the access key: take all three parts from one credential"},
+	"InvalidSecurityToken.Expired": {passing, "the calling credential has expired: renew it"},
+	"InvalidTimeStamp":             {passing, "this machine's clock is far off: set it right"},
+	"SignatureNonceUsed":           {passing, "the request reached STS twice: try again"},
+}

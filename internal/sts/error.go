@@ -1,0 +1,62 @@
+package sts
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+)
+
+const (
+	codeThrottling = "Throttling"
+	codeNotTrusted = "AuthenticationFail.NoPermission"
+	// The last two are Ramjet's own.
+	codeMalformedReply = "MalformedReply"
+	codeCannotSign     = "CannotSign"
+)
+
+// Error is an answer from STS that holds no result. Its text has been cleared of secrets.
+type Error struct {
+	Status    int
+	Code      string
+	Message   string
+	RequestID string
+}
+
+func (e *Error) Error() string {
+	text := fmt.Sprintf("STS %s: %s", e.Code, e.Message)
+	switch {
+	case e.RequestID != "":
+		return fmt.Sprintf("%s (HTTP %d, request %s)", text, e.Status, e.RequestID)
+	case e.Status != 0:
+		return fmt.Sprintf("%s (HTTP %d)", text, e.Status)
+	default:
+		return text
+	}
+}
+
+// Refused reports whether RAM said no or found a parameter bad, so that retrying will not help.
+// An unknown code is not a refusal, since a refusal ends a credential that is still good.
+func (e *Error) Refused() bool {
+	return e.Status < http.StatusInternalServerError && e.meaning().verdict != passing
+}
+
+// OIDCUnavailable reports whether the cluster cannot use OIDC at all, as opposed to RAM having
+// refused this caller: there is no such provider, or RRSA is off.
+func (e *Error) OIDCUnavailable() bool { return e.Refused() && e.meaning().verdict == noOIDC }
+
+// Advice says what to change.
+func (e *Error) Advice() string { return e.meaning().advice }
+
+// meaning is that of the code or else of its nearest family: Throttling for Throttling.User.
+func (e *Error) meaning() meaning {
+	// Only the message tells a missing provider from a trust policy that does not match.
+	if e.Code == codeNotTrusted && strings.Contains(strings.ToLower(e.Message), "no such oidc provider") {
+		return noProvider
+	}
+	for code := e.Code; code != ""; code = code[:max(strings.LastIndexByte(code, '.'), 0)] {
+		if known, ok := meanings[code]; ok {
+			return known
+		}
+	}
+	return meaning{passing, "look the code up in the STS error reference, and give Alibaba Cloud support the request id"}
+}
