@@ -1,0 +1,88 @@
+package fakecloud
+
+import (
+	"crypto/rand"
+	"io"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	metadataRolesPath = "/latest/meta-data/ram/security-credentials/"
+	metadataKeyLife   = 6 * time.Hour
+	metadataReissue   = 30 * time.Minute
+)
+
+// MetadataConfig describes an ECS instance.
+type MetadataConfig struct {
+	// RoleARN is the instance's role, or empty if it has none.
+	RoleARN string
+	// Hardened refuses requests that carry no token.
+	Hardened bool
+	// NoTokenAPI is a service that knows only IMDSv1.
+	NoTokenAPI bool
+}
+
+// instance is guarded by its cloud's lock.
+type instance struct {
+	MetadataConfig
+	cloud  *Cloud
+	tokens map[string]time.Time
+	held   issuedKey
+}
+
+// Metadata returns the metadata service of one instance. Its credentials are valid in this cloud.
+func (c *Cloud) Metadata(config MetadataConfig) http.Handler {
+	return &instance{MetadataConfig: config, cloud: c, tokens: map[string]time.Time{}}
+}
+
+func (i *instance) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	i.cloud.stampDate(w)
+	i.cloud.mu.Lock()
+	defer i.cloud.mu.Unlock()
+	i.cloud.sweep()
+	now := i.cloud.now()
+	maps.DeleteFunc(i.tokens, func(_ string, end time.Time) bool { return !now.Before(end) })
+
+	token := r.Header.Get("X-aliyun-ecs-metadata-token")
+	_, validToken := i.tokens[token]
+	_, roleName, hasRole := strings.Cut(i.RoleARN, ":role/")
+	switch route := r.Method + " " + r.URL.Path; {
+	case route == "PUT /latest/api/token" && !i.NoTokenAPI:
+		i.serveToken(w, r, now)
+	case token != "" && !validToken:
+		w.WriteHeader(http.StatusUnauthorized)
+	case token == "" && i.Hardened:
+		w.WriteHeader(http.StatusForbidden)
+	case hasRole && route == "GET "+metadataRolesPath:
+		_, _ = io.WriteString(w, roleName)
+	case hasRole && route == "GET "+metadataRolesPath+roleName:
+		i.serveCredential(w, now)
+	default:
+		http.NotFound(w, r)
+	}
+}
+
+func (i *instance) serveToken(w http.ResponseWriter, r *http.Request, now time.Time) {
+	seconds, err := strconv.Atoi(r.Header.Get("X-aliyun-ecs-metadata-token-ttl-seconds"))
+	if err != nil || seconds < 1 || seconds > 21600 {
+		w.WriteHeader(http.StatusBadRequest)
+		return
+	}
+	token := rand.Text()
+	i.tokens[token] = now.Add(time.Duration(seconds) * time.Second)
+	_, _ = io.WriteString(w, token)
+}
+
+func (i *instance) serveCredential(w http.ResponseWriter, now time.Time) {
+	if i.held.Expires.Sub(now) <= metadataReissue {
+		i.held = i.cloud.issue(i.RoleARN, "i-fakecloud", "", metadataKeyLife)
+	}
+	reply := i.held.document()
+	reply["Code"] = "Success"
+	reply["LastUpdated"] = i.held.Expires.Add(-metadataKeyLife).Format(timeLayout)
+	writeJSON(w, http.StatusOK, reply)
+}

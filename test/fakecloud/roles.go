@@ -1,0 +1,48 @@
+package fakecloud
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// Role is a RAM role.
+type Role struct {
+	ARN string
+	// TrustPolicy is JSON, as `aliyun ram create-role` takes it.
+	TrustPolicy string
+	// MaxSession is 1 to 12 hours, and 1 by default.
+	MaxSession time.Duration
+}
+
+type role struct {
+	Role
+	trust policy
+}
+
+// PutRole creates or replaces a role. It refuses any part of a policy that it could not enforce.
+func (c *Cloud) PutRole(wanted Role) error {
+	if !roleARNPattern.MatchString(wanted.ARN) {
+		return fmt.Errorf("%q is not a role's ARN", wanted.ARN)
+	}
+	wanted.MaxSession = cmp.Or(wanted.MaxSession, time.Hour)
+	if wanted.MaxSession < time.Hour || wanted.MaxSession > 12*time.Hour {
+		return fmt.Errorf("%s: the maximum session must be 1 to 12 hours", wanted.ARN)
+	}
+	trust, err := parsePolicy(wanted.TrustPolicy, checkTrustStatement)
+	if err != nil {
+		return fmt.Errorf("the trust policy of %s: %w", wanted.ARN, err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.roles[strings.ToLower(wanted.ARN)] = role{wanted, trust}
+	return nil
+}
+
+// DeleteRole removes a role. Sessions that are already open stay valid.
+func (c *Cloud) DeleteRole(arn string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.roles, strings.ToLower(arn))
+}
