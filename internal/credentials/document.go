@@ -1,0 +1,132 @@
+package credentials
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/ramjet-dev/ramjet/internal/httpcall"
+	"github.com/ramjet-dev/ramjet/internal/ram"
+	"github.com/ramjet-dev/ramjet/internal/textfile"
+)
+
+// parseDocument reads a credential in any of the three dialects that processes and servers use:
+// credential_process, the aliyun CLI's, and that of URIs. It leaves TTL to the caller.
+func parseDocument(data []byte) (ram.Credential, error) {
+	fields, err := decodeObject(data)
+	if err != nil {
+		return ram.Credential{}, err
+	}
+	s := fields.settings()
+	var credential ram.Credential
+	switch {
+	case s.text("Code") != "" && !strings.EqualFold(s.text("Code"), "Success"):
+		return ram.Credential{}, errors.New("its Code is not Success")
+	case s.text("mode", "access_key_id") != "":
+		credential = cliDialect(s)
+	case s.text("SecretAccessKey", "SessionToken") != "":
+		if s.text("Version") != "1" {
+			s.fail(errors.New("its Version must be 1"))
+		}
+		credential = keyOf(s, "SecretAccessKey", "SessionToken")
+	default:
+		credential = keyOf(s, "AccessKeySecret", "SecurityToken")
+	}
+	if text := s.text("Expiration"); text != "" {
+		end, err := time.Parse(time.RFC3339, text)
+		if err != nil {
+			s.fail(errors.New("its Expiration is not a time with a zone, such as 2030-01-02T15:04:05Z"))
+		}
+		credential.Expiration = end.UTC()
+	}
+	if strings.HasPrefix(credential.AccessKeyID, "STS.") && credential.SecurityToken == "" {
+		s.fail(errors.New("it has a temporary key but no security token"))
+	}
+	if s.err != nil {
+		return ram.Credential{}, s.err
+	}
+	return credential, nil
+}
+
+func decodeObject(data []byte) (object, error) {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return nil, err
+	}
+	return parseObject(text)
+}
+
+func keyOf(s *settings, secretKey, tokenKey string) ram.Credential {
+	return ram.Credential{
+		AccessKeyID:     s.required("AccessKeyId"),
+		AccessKeySecret: ram.Secret(s.required(secretKey)),
+		SecurityToken:   ram.Secret(s.text(tokenKey)),
+	}
+}
+
+func cliDialect(s *settings) ram.Credential {
+	switch strings.ToLower(s.text("mode")) {
+	case "ak", "":
+		return s.accessKey(s.text("sts_token"))
+	case "ststoken":
+		return s.accessKey(s.required("sts_token"))
+	case "bearertoken":
+		return s.bearerToken()
+	default:
+		s.fail(errors.New("its mode must be AK, StsToken or BearerToken"))
+		return ram.Credential{}
+	}
+}
+
+// withTTL sets how long a credential has left, and refuses one that has nothing left.
+func withTTL(credential ram.Credential, left time.Duration) (ram.Credential, error) {
+	if !credential.Expires() {
+		return credential, nil
+	}
+	if left <= 0 {
+		return ram.Credential{}, fmt.Errorf("the credential expired at %s", credential.Expiration.Format(time.RFC3339))
+	}
+	credential.TTL = left
+	return credential, nil
+}
+
+// credentialIn reads the credential in a reply's body, or in the given part of it.
+func credentialIn(reply httpcall.Reply, document []byte) (ram.Credential, error) {
+	if reply.Status != http.StatusOK {
+		return ram.Credential{}, statusError(reply)
+	}
+	credential, err := parseDocument(document)
+	if err != nil {
+		return ram.Credential{}, fmt.Errorf("the reply is not a credential: %w", err)
+	}
+	return withTTL(credential, reply.TimeLeft(credential.Expiration))
+}
+
+// sessionIn is credentialIn for issuers that give only temporary credentials, so that a reply with
+// a part missing is not taken for a long-lived key.
+func sessionIn(reply httpcall.Reply, document []byte) (ram.Credential, error) {
+	credential, err := credentialIn(reply, document)
+	if err == nil && !credential.Temporary() {
+		return ram.Credential{}, errors.New("the reply lacks its SecurityToken or Expiration")
+	}
+	return credential, err
+}
+
+// statusError repeats only the fields of a body that are meant for people.
+func statusError(reply httpcall.Reply) error {
+	parts := []string{fmt.Sprintf("HTTP %d", reply.Status)}
+	fields, _ := decodeObject(reply.Body)
+	s := fields.settings()
+	for _, said := range []string{s.text("Code", "ErrorCode", "error"), s.text("Message", "ErrorMessage", "error_description")} {
+		if said != "" {
+			parts = append(parts, reply.Quote(said))
+		}
+	}
+	err := errors.New(strings.Join(parts, ": "))
+	if reply.Status == http.StatusUnauthorized || reply.Status == http.StatusForbidden {
+		return Refuse(err)
+	}
+	return err
+}

@@ -1,0 +1,149 @@
+package credentials
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/ramjet-dev/ramjet/internal/httpcall"
+	"github.com/ramjet-dev/ramjet/internal/ram"
+)
+
+const (
+	defaultMetadataURL = "http://100.100.100.200"
+	metadataRolesPath  = "/latest/meta-data/ram/security-credentials/"
+	metadataTimeout    = time.Second
+)
+
+var errNoInstanceRole = errors.New("this ECS instance has no RAM role")
+
+// metadataSource gets the credential of the ECS instance's role.
+type metadataSource struct {
+	client    httpcall.Client
+	base      *url.URL
+	role      string // asked for, if empty
+	tokenOnly bool
+	hasRole   *atomic.Bool
+}
+
+func (c *Chain) findMetadata() (Source, string, error) {
+	env := c.environment()
+	if env.flag(envMetadataOff) {
+		return nil, "", skipError(envMetadataOff + " is true")
+	}
+	source := c.instanceRole(env, "")
+	if env.err != nil || source.role != "" {
+		return source, "", env.err
+	}
+	// Nobody named a role, so this may not be an ECS instance at all.
+	return SourceFunc(func(ctx context.Context) (ram.Credential, error) {
+		credential, err := source.Fetch(ctx)
+		_, silent := errors.AsType[*httpcall.NoReplyError](err)
+		switch {
+		case errors.Is(err, errNoInstanceRole):
+			return ram.Credential{}, skipError(err.Error())
+		case silent && ctx.Err() == nil && !c.hasInstanceRole.Load():
+			return ram.Credential{}, skipError("ECS metadata does not answer (" + err.Error() + ")")
+		default:
+			return credential, err
+		}
+	}), "", nil
+}
+
+func (c *Chain) instanceRole(s *settings, roleKey string) metadataSource {
+	env := c.environment()
+	if env.flag(envMetadataOff) {
+		s.fail(errors.New("it needs ECS metadata, but " + envMetadataOff + " is true"))
+	}
+	base, err := httpcall.ParseURL(cmp.Or(env.text(envMetadataURL), defaultMetadataURL))
+	s.check(envMetadataURL, err)
+
+	client := c.httpClient().Direct()
+	client.ReadTimeout, client.ConnectTimeout = metadataTimeout, metadataTimeout
+	source := metadataSource{
+		client:    s.withTimeouts(client),
+		base:      base,
+		hasRole:   &c.hasInstanceRole,
+		role:      cmp.Or(s.text(roleKey), env.text(envMetadataRole)),
+		tokenOnly: s.flag("disable_imds_v1") || env.flag(envIMDSv1Off) || env.flag(envIMDSv1OffManual),
+	}
+	s.fail(env.err)
+	return source
+}
+
+func (m metadataSource) Fetch(ctx context.Context) (ram.Credential, error) {
+	token, err := m.sessionToken(ctx)
+	if err != nil && m.tokenOnly {
+		return ram.Credential{}, fmt.Errorf("getting an IMDSv2 token, with IMDSv1 forbidden: %w", err)
+	}
+	role := m.role
+	if role == "" {
+		if role, err = m.roleName(ctx, token); err != nil {
+			return ram.Credential{}, err
+		}
+		m.hasRole.Store(true)
+	}
+	if _, err := ram.ParseRoleName("", role); err != nil {
+		return ram.Credential{}, errors.New("the instance role's name is not a RAM role name")
+	}
+	reply, err := m.get(ctx, metadataRolesPath+role, token)
+	if err != nil {
+		return ram.Credential{}, err
+	}
+	if reply.Status == http.StatusNotFound {
+		return ram.Credential{}, Refuse(fmt.Errorf("this ECS instance does not have the RAM role %q", role))
+	}
+	return sessionIn(reply, reply.Body)
+}
+
+func (m metadataSource) sessionToken(ctx context.Context) (ram.Secret, error) {
+	reply, err := m.client.Do(ctx, httpcall.Request{
+		Method: http.MethodPut,
+		URL:    m.base.JoinPath("/latest/api/token"),
+		Header: http.Header{"X-Aliyun-Ecs-Metadata-Token-Ttl-Seconds": {"300"}},
+	})
+	if err != nil {
+		return "", err
+	}
+	token := strings.TrimSpace(string(reply.Body))
+	if reply.Status != http.StatusOK || token == "" {
+		return "", fmt.Errorf("HTTP %d, with no token", reply.Status)
+	}
+	return ram.Secret(token), nil
+}
+
+func (m metadataSource) roleName(ctx context.Context, token ram.Secret) (string, error) {
+	reply, err := m.get(ctx, metadataRolesPath, token)
+	if err != nil {
+		return "", err
+	}
+	name := strings.TrimSpace(string(reply.Body))
+	if reply.Status == http.StatusNotFound || name == "" {
+		return "", errNoInstanceRole
+	}
+	return name, nil
+}
+
+// get returns only a 200 or a 404. Any other status is a passing fault: a 403, say, follows from a
+// token request that timed out.
+func (m metadataSource) get(ctx context.Context, path string, token ram.Secret) (httpcall.Reply, error) {
+	request := httpcall.Request{Method: http.MethodGet, URL: m.base.JoinPath(path), Secrets: []ram.Secret{token}}
+	if token != "" {
+		request.Header = http.Header{"X-Aliyun-Ecs-Metadata-Token": {token.Reveal()}}
+	}
+	reply, err := m.client.Do(ctx, request)
+	switch {
+	case err != nil || reply.Status == http.StatusOK || reply.Status == http.StatusNotFound:
+		return reply, err
+	case reply.Status == http.StatusForbidden && token == "":
+		return reply, errors.New("HTTP 403: the instance requires an IMDSv2 token, and the request for one failed")
+	default:
+		return reply, fmt.Errorf("HTTP %d from %s", reply.Status, path)
+	}
+}

@@ -1,0 +1,28 @@
+package credentials
+
+import (
+	"os/exec"
+
+	"golang.org/x/sys/windows"
+)
+
+// splitCommand follows Windows's rules, under which a backslash in a path is not an escape.
+func splitCommand(line string) ([]string, error) { return windows.DecomposeCommandLine(line) }
+
+// runWithChildren runs a command in a job of its own, and leaves none of it behind.
+func runWithChildren(command *exec.Cmd) error {
+	job, err := windows.CreateJobObject(nil, nil)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		_ = windows.TerminateJobObject(job, 1)
+		_ = windows.CloseHandle(job)
+	}()
+	if err := command.Start(); err != nil {
+		return err
+	}
+	// If the process cannot join the job, it can still be stopped itself.
+	_ = command.Process.WithHandle(func(process uintptr) { _ = windows.AssignProcessToJobObject(job, windows.Handle(process)) })
+	return command.Wait()
+}
