@@ -1,0 +1,3 @@
+// Package cli holds the commands of ramjet. A command that fails exits 1, with the cause on
+// stderr and nothing on stdout, so each one writes its result only once it is complete.
+package cli
