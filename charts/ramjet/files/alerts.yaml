@@ -1,0 +1,36 @@
+# A plain Prometheus rule file. With monitoring.prometheusRule the chart wraps it in a PrometheusRule.
+groups:
+  - name: ramjet
+    rules:
+      - alert: RamjetRenewalsFailing
+        expr: ramjet_agent_sessions_failing > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The agent at {{ $labels.instance }} cannot get or renew a credential
+          description: Its log has the STS error. A pod that already has a credential keeps it until it expires.
+      # A 15-minute session, the shortest, is renewed with over 8 minutes left, so 5 is always late.
+      # Longer sessions page earlier, at the 15 minutes where SDKs start asking on every call.
+      - alert: RamjetCredentialNearExpiry
+        expr: |
+          ramjet_agent_credential_min_ttl_seconds < 300
+          or (ramjet_agent_credential_min_ttl_seconds < 900 and min_over_time(ramjet_agent_sessions_failing[5m]) > 0)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A credential at {{ $labels.instance }} is about to expire
+          description: Pods on this node lose access when it does. Check the node's route to STS.
+      - alert: RamjetPodsOutOfDate
+        expr: max by (namespace, service_account) (ramjet_pods_out_of_date) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Pods of {{ $labels.namespace }}/{{ $labels.service_account }} need a restart
+          description: They missed injection or hold an older binding. `ramjet explain POD` says which.
+      - alert: RamjetWebhookCertificateExpiring
+        expr: (ramjet_webhook_certificate_expiry_timestamp_seconds > 0) - time() < 14 * 86400
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: The webhook certificate at {{ $labels.instance }} expires within 14 days
+          description: Renewal is failing, and the webhook's log says why. After expiry no pod is injected.

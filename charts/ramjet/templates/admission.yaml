@@ -1,0 +1,65 @@
+{{- define "ramjet.webhookEntry" -}}
+{{- $root := first . -}}
+- name: {{ last . }}.ramjet.dev
+  admissionReviewVersions: [v1]
+  sideEffects: None
+  reinvocationPolicy: IfNeeded
+  timeoutSeconds: {{ int $root.Values.webhook.timeoutSeconds }}
+  clientConfig:
+    service:
+      name: ramjet-webhook
+      namespace: {{ $root.Release.Namespace | quote }}
+      path: /mutate
+      port: 443
+{{- end }}
+
+{{- $ours := "ramjet.dev/injection" }}
+{{- $addon := "pod-identity.alibabacloud.com/injection" }}
+{{- $required := dict "key" $ours "operator" "In" "values" (list "required") }}
+{{- $notRequired := dict "key" $ours "operator" "NotIn" "values" (list "required") }}
+{{- $undecided := dict "key" $ours "operator" "NotIn" "values" (list "required" "disabled") }}
+{{- $addonOn := dict "key" $addon "operator" "In" "values" (list "on") }}
+{{- $addonOff := dict "key" $addon "operator" "NotIn" "values" (list "on") }}
+
+{{- /* Selectors cannot say "or", so each entry excludes those above it: a pod meets exactly one. */}}
+{{- $entries := list
+  (dict "name" "required-pod"       "policy" "Fail"   "namespace" (list)                        "pod" (list $required))
+  (dict "name" "required-namespace" "policy" "Fail"   "namespace" (list $required)              "pod" (list $undecided))
+  (dict "name" "addon-namespace"    "policy" "Fail"   "namespace" (list $notRequired $addonOn)  "pod" (list $undecided))
+  (dict "name" "addon-pod"          "policy" "Fail"   "namespace" (list $notRequired $addonOff) "pod" (list $undecided $addonOn))
+  (dict "name" "best-effort"        "policy" "Ignore" "namespace" (list $notRequired $addonOff) "pod" (list $undecided $addonOff))
+}}
+# caBundle is left out: the webhook or cert-manager fills it in, and upgrades leave it alone.
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: ramjet
+  labels:
+    {{- include "ramjet.labels" . | nindent 4 }}
+  {{- if .Values.certManager.enabled }}
+  annotations:
+    cert-manager.io/inject-ca-from: {{ .Release.Namespace }}/ramjet-webhook
+  {{- end }}
+webhooks:
+  {{- range $entries }}
+  {{- include "ramjet.webhookEntry" (list $ .name) | nindent 2 }}
+    failurePolicy: {{ .policy }}
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE], scope: Namespaced}
+    {{- with .namespace }}
+    namespaceSelector:
+      matchExpressions:
+        {{- toYaml . | nindent 8 }}
+    {{- end }}
+    objectSelector:
+      matchExpressions:
+        {{- toYaml .pod | nindent 8 }}
+  {{- end }}
+  {{- include "ramjet.webhookEntry" (list $ "debug") | nindent 2 }}
+    # `kubectl debug` must work when Ramjet does not.
+    failurePolicy: Ignore
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [pods/ephemeralcontainers], operations: [UPDATE], scope: Namespaced}
+    objectSelector:
+      matchExpressions:
+        - {key: {{ $ours }}, operator: NotIn, values: [disabled]}
