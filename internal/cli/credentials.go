@@ -6,7 +6,6 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -100,5 +99,5 @@ func describeCredential(credential ram.Credential) string {
 	if !credential.Expires() {
 		return "The credential is " + kind + ", with no known expiry."
 	}
-	return fmt.Sprintf("The credential is %s that expires at %s, in %v.", kind, credentials.FormatExpiration(credential), credential.TTL.Round(time.Second))
+	return "The credential is " + kind + " that expires at " + credentials.FormatExpiration(credential) + "."
 }

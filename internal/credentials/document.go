@@ -36,7 +36,7 @@ func parseDocument(data []byte) (ram.Credential, error) {
 	}
 	if text := s.text("Expiration"); text != "" {
 		end, err := time.Parse(time.RFC3339, text)
-		if err != nil {
+		if year := end.UTC().Year(); err != nil || year < 1 || year > 9999 {
 			s.fail(errors.New("its Expiration is not a time with a zone, such as 2030-01-02T15:04:05Z"))
 		}
 		credential.Expiration = end.UTC()

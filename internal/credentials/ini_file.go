@@ -4,83 +4,109 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
-
-	"gopkg.in/ini.v1"
 )
+
+// headlessSection holds the keys above the first heading.
+const headlessSection = "DEFAULT"
 
 var unixLineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-// parseINI returns the values of each section.
+// parseINI returns the values of each section, by normalKey. The SDKs' parser, gopkg.in/ini.v1,
+// will not do: it cuts a policy at a # inside it, and its errors quote lines that hold secrets.
 func parseINI(data []byte) (map[string]map[string]string, error) {
 	text := unixLineEnds.Replace(string(data))
-	// The library would cut a value at a # inside quotes, so iniValue deals with both.
-	file, err := ini.LoadSources(ini.LoadOptions{IgnoreInlineComment: true, PreserveSurroundedQuote: true, IgnoreContinuation: true}, []byte(text))
-	if err != nil {
-		return nil, iniSyntaxError(text, err)
-	}
 	sections := map[string]map[string]string{}
-	for _, section := range file.Sections() {
-		values := map[string]string{}
-		for _, key := range section.Keys() {
-			values[normalKey(key.Name())] = iniValue(key.Value())
+	section := headlessSection
+	for rest := text; rest != ""; {
+		line, next, _ := strings.Cut(rest, "\n")
+		var err error
+		switch trimmed, delimiter := strings.TrimSpace(line), strings.IndexAny(line, "=:"); {
+		case trimmed == "" || isCommentMark(trimmed[0]):
+		case trimmed[0] == '[':
+			if section, err = iniHeading(trimmed); sections[section] == nil {
+				sections[section] = map[string]string{}
+			}
+		case delimiter < 0 || normalKey(line[:delimiter]) == "":
+			err = errors.New("is not a [section], a key = value pair or a comment")
+		default:
+			if sections[section] == nil {
+				sections[section] = map[string]string{}
+			}
+			sections[section][normalKey(line[:delimiter])], next, err = iniValue(rest[delimiter+1:])
 		}
-		if section.Name() != ini.DefaultSection || len(values) > 0 {
-			sections[strings.TrimSpace(section.Name())] = values
+		if err != nil {
+			return nil, fmt.Errorf("line %d %w", strings.Count(text[:len(text)-len(rest)], "\n")+1, err)
 		}
+		rest = next
 	}
 	return sections, nil
 }
 
-// iniSyntaxError gives a line's number where the library's error ends with its text.
-func iniSyntaxError(text string, cause error) error {
-	const expected = "is not a [section], a key = value pair or a comment"
-	quoted := strings.TrimSpace(cause.Error())
-	index := slices.IndexFunc(strings.Split(text, "\n"), func(line string) bool {
-		return strings.HasSuffix(quoted, ": "+strings.TrimSpace(line))
-	})
-	if index < 0 {
-		return errors.New("a line " + expected)
+func iniHeading(line string) (string, error) {
+	name, after, closed := strings.Cut(line[1:], "]")
+	if !closed || !endsLine(" "+after) {
+		return "", errors.New("is not a [section] on a line of its own")
 	}
-	return fmt.Errorf("line %d %s", index+1, expected)
+	return strings.TrimSpace(name), nil
 }
 
-// iniValue drops the quotes around a value and the comment after it. A comment starts at a # or ;
-// that follows white space, outside those quotes and outside a JSON object.
-func iniValue(raw string) string {
-	if raw == "" {
-		return ""
+// iniValue reads the value that text starts with, and returns the lines after it. A comment starts
+// at a # or ; that follows white space, outside quotes around the value and outside a JSON object.
+func iniValue(text string) (value, rest string, err error) {
+	text = strings.TrimLeft(text, blanks)
+	if value, after, spans := spanningValue(text); spans {
+		tail, rest, _ := strings.Cut(after, "\n")
+		if !endsLine(" " + tail) {
+			return "", "", errors.New("has more text after the end of its value")
+		}
+		return value, rest, nil
 	}
-	commentFrom := 1
-	switch first := raw[0]; first {
-	case '"', '\'':
-		for end := 1; end < len(raw); end++ {
-			if rest := raw[end+1:]; raw[end] == first && (rest == "" || startsComment(rest)) {
-				return raw[1:end]
+	line, rest, _ := strings.Cut(text, "\n")
+	line = strings.TrimSpace(line)
+	// A secret may begin with a comment mark, but has no space after it.
+	if line == "" || (isCommentMark(line[0]) && (len(line) == 1 || isBlank(line[1]))) {
+		return "", rest, nil
+	}
+	if quote := line[0]; strings.IndexByte("\"'`", quote) >= 0 {
+		for end := 1; end < len(line); end++ {
+			if line[end] == quote && endsLine(line[end+1:]) {
+				return line[1:end], rest, nil
 			}
 		}
-	case '{':
-		if decoder := json.NewDecoder(strings.NewReader(raw)); decoder.Decode(new(json.RawMessage)) == nil {
-			commentFrom = int(decoder.InputOffset())
-		}
-	case '#', ';':
-		// A secret may begin with either, but has no space after it.
-		if len(raw) == 1 || isBlank(raw[1]) {
-			return ""
+	}
+	for i := 1; i < len(line); i++ {
+		if isBlank(line[i-1]) && isCommentMark(line[i]) {
+			return strings.TrimSpace(line[:i]), rest, nil
 		}
 	}
-	for i := commentFrom; i < len(raw); i++ {
-		if isBlank(raw[i-1]) && (raw[i] == '#' || raw[i] == ';') {
-			return strings.TrimSpace(raw[:i])
-		}
+	return line, rest, nil
+}
+
+// spanningValue reads a value that may run over several lines: a JSON object, bare or in
+// backquotes, or anything in triple quotes.
+func spanningValue(text string) (value, after string, found bool) {
+	switch {
+	case strings.HasPrefix(text, `"""`):
+		return strings.Cut(text[3:], `"""`)
+	case strings.HasPrefix(text, "`{"):
+		return strings.Cut(text[1:], "`")
+	case strings.HasPrefix(text, "{"):
+		var policy json.RawMessage
+		err := json.NewDecoder(strings.NewReader(text)).Decode(&policy)
+		return string(policy), text[len(policy):], err == nil
+	default:
+		return "", "", false
 	}
-	return raw
 }
 
-func startsComment(rest string) bool {
-	comment := strings.TrimLeft(rest, " \t")
-	return comment != rest && (strings.HasPrefix(comment, "#") || strings.HasPrefix(comment, ";"))
+// endsLine reports whether the rest of a line is blank, or a comment set off by white space.
+func endsLine(rest string) bool {
+	comment := strings.TrimLeft(rest, blanks)
+	return comment == "" || (isBlank(rest[0]) && isCommentMark(comment[0]))
 }
 
-func isBlank(char byte) bool { return char == ' ' || char == '\t' }
+const blanks = " \t"
+
+func isBlank(char byte) bool       { return strings.IndexByte(blanks, char) >= 0 }
+func isCommentMark(char byte) bool { return char == '#' || char == ';' }

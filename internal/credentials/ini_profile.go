@@ -31,7 +31,7 @@ func (c *Chain) findINIProfile() (Source, string, error) {
 		// Skipping [Default], or keys above the first heading, would hand a typing slip another identity.
 		values, found = sections["Default"]
 		if !found {
-			values, found = sections["DEFAULT"]
+			values, found = sections[headlessSection]
 		}
 	}
 	if !found {

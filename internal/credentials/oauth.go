@@ -136,7 +136,7 @@ func (c *Chain) keepTokens(path, name string, saved, rotated oauthTokens) {
 func savedSession(s *settings) (ram.Credential, bool) {
 	session := s.accessKey(s.required("sts_token"))
 	session.Expiration = s.instant("sts_expiration")
-	session.TTL = time.Until(session.Expiration)
+	session.TTL = httpcall.TimeBetween(time.Now(), session.Expiration)
 	return session, s.err == nil && session.TTL > savedSessionMargin
 }
 

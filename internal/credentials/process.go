@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/ramjet-dev/ramjet/internal/httpcall"
 	"github.com/ramjet-dev/ramjet/internal/ram"
 )
 
@@ -58,7 +59,7 @@ func (p processSource) Fetch(ctx context.Context) (ram.Credential, error) {
 	if err != nil {
 		return ram.Credential{}, fmt.Errorf("the output of %s is not a credential: %w", p.words[0], err)
 	}
-	return withTTL(credential, time.Until(credential.Expiration))
+	return withTTL(credential, httpcall.TimeBetween(time.Now(), credential.Expiration))
 }
 
 func (p processSource) run(ctx context.Context) ([]byte, error) {

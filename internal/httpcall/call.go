@@ -65,8 +65,11 @@ type Reply struct {
 // TimeLeft returns how long something that ends at the given instant has left, at the least.
 func (r Reply) TimeLeft(end time.Time) time.Duration {
 	// The Date header is cut to whole seconds, and may have been read at any point of the call.
-	return end.Sub(r.Date) - time.Second - r.took
+	return TimeBetween(r.Date.Add(time.Second+r.took), end)
 }
+
+// TimeBetween stops at a year, so that sums on the life of a credential which ends in 9999 cannot overflow.
+func TimeBetween(now, end time.Time) time.Duration { return min(end.Sub(now), 365*24*time.Hour) }
 
 // Quote makes text from the reply fit for an error message.
 func (r Reply) Quote(text string) string { return scrub(text, r.secrets) }

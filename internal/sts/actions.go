@@ -63,7 +63,7 @@ func credentialOf(parsed answer, err error) (ram.Credential, error) {
 	if credential.AccessKeyID == "" || credential.AccessKeySecret == "" || !credential.Temporary() {
 		return ram.Credential{}, parsed.malformed("the reply lacks part of the credential")
 	}
-	if !issued.Expiration.After(parsed.reply.Date) || credential.TTL <= 0 {
+	if credential.TTL <= 0 {
 		return ram.Credential{}, parsed.malformed("the credential in the reply has already expired")
 	}
 	return credential, nil
