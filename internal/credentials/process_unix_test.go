@@ -1,0 +1,61 @@
+//go:build unix
+
+package credentials
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"testing"
+	"time"
+)
+
+func (m *machine) runs(command string) *machine {
+	return m.configure(setup{cli: cliProfile(fmt.Sprintf(`"mode":"External","process_command":%q`, command))})
+}
+
+func TestACommandIsSplitWithoutAShell(t *testing.T) {
+	m := newMachine(t).runs(`printf '{"AccessKeyId":"%s","AccessKeySecret":"%s|%s|%s","Expiration":"9999-01-01T00:00:00Z"}' "two words" $PATH ~ a;b`)
+	got, err := m.chain().Fetch(t.Context())
+	if err != nil || got.AccessKeyID != "two words" || got.AccessKeySecret != "$PATH|~|a;b" || got.TTL <= 0 {
+		t.Errorf("got %q and %q for %v, %v", got.AccessKeyID, got.AccessKeySecret.Reveal(), got.TTL, err)
+	}
+}
+
+func TestAFailingProcessIsReportedWithoutItsOutput(t *testing.T) {
+	for command, want := range map[string]string{
+		`sh -c 'echo $SECRET; echo $SECRET >&2; exit 3'`: "process sh: exit status 3",
+		`echo $SECRET`:            "the output of echo is not a credential",
+		`yes $SECRET`:             "printing more than the limit of 262144 bytes",
+		`no-such-program $SECRET`: "not found",
+		`echo '$SECRET`:           "Unterminated",
+		`echo '{"AccessKeyId":"a","AccessKeySecret":"$SECRET","Expiration":"2001-01-01T00:00:00Z"}'`: "expired at 2001-01-01T00:00:00Z",
+	} {
+		m := newMachine(t).runs(command)
+		m.expectFailure(m.chain(), want)
+	}
+}
+
+func TestNothingOfAProcessIsLeftRunning(t *testing.T) {
+	for script, test := range map[string]struct {
+		timeout time.Duration
+		want    string
+	}{
+		`(sleep 20; echo survived >&2) & wait`: {200 * time.Millisecond, "running longer than 200ms"},
+		`(sleep 20; echo survived >&2) &`:      {time.Minute, "left a child"},
+	} {
+		// The pipe ends only when every process that holds it has.
+		reader, writer, err := os.Pipe()
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = processSource{words: []string{"sh", "-c", script}, timeout: test.timeout, stderr: writer}.Fetch(t.Context())
+		_ = writer.Close()
+		said, _ := io.ReadAll(reader)
+		_ = reader.Close()
+		if err == nil || !strings.Contains(err.Error(), test.want) || len(said) > 0 {
+			t.Errorf("%s: got %v, and the child said %q", script, err, said)
+		}
+	}
+}
