@@ -1,0 +1,46 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// Types of a RoleBinding's conditions. Ready and Conflict are always present, the others only
+// while true. When Ready is false, its reason is the type of the condition that makes it so.
+const (
+	// ConditionReady is true when new pods of the ServiceAccounts get the role. Whether RAM
+	// trusts them cannot be seen from the cluster.
+	ConditionReady = "Ready"
+	// ConditionConflict is true when an older binding holds one of the ServiceAccounts.
+	ConditionConflict = "Conflict"
+	// ConditionServiceAccountMissing is true when a ServiceAccount does not exist yet.
+	ConditionServiceAccountMissing = "ServiceAccountMissing"
+	// ConditionGrantMissing is true when no NodeRoleGrant allows the source Node.
+	ConditionGrantMissing = "GrantMissing"
+	// ConditionProviderMissing is true when OIDC is asked for and no provider is known.
+	ConditionProviderMissing = "ProviderMissing"
+	// ConditionPolicyInvalid is true when session.policy is not JSON.
+	ConditionPolicyInvalid = "PolicyInvalid"
+	// ConditionAgentMissing is true when only the agent can serve the binding, and it is not installed.
+	ConditionAgentMissing = "AgentMissing"
+)
+
+// RoleBindingStatus is what the controller last saw.
+type RoleBindingStatus struct {
+	// observedGeneration is the generation that this status describes.
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// conditions are Ready and Conflict and, while they hold, ServiceAccountMissing,
+	// GrantMissing, ProviderMissing, PolicyInvalid and AgentMissing.
+	// +optional
+	// +listType=map
+	// +listMapKey=type
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+
+	// roleARN is the bound role in full, also when the spec gives only its name.
+	// +optional
+	RoleARN string `json:"roleARN,omitempty"`
+
+	// podsOutOfDate counts running pods that missed injection or hold an older form of this
+	// binding. They need a restart.
+	// +optional
+	PodsOutOfDate int32 `json:"podsOutOfDate"`
+}

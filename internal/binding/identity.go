@@ -1,0 +1,107 @@
+package binding
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"slices"
+	"time"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/ram"
+)
+
+// Origin is what binds a ServiceAccount.
+type Origin string
+
+// Origins, in order of precedence.
+const (
+	FromRoleBinding Origin = "RoleBinding"
+	FromAnnotation  Origin = "Annotation"
+	FromAddon       Origin = "AddonAnnotation"
+)
+
+const (
+	defaultSessionDuration = time.Hour
+	longestSessionName     = 64
+)
+
+// Identity is a ServiceAccount's role and all that goes with it, with defaults filled in.
+type Identity struct {
+	Origin Origin
+	// Binding is the RoleBinding's name, when that is the origin.
+	Binding        string
+	Namespace      string
+	ServiceAccount string
+
+	Role     ram.RoleARN
+	Delivery v1alpha1.Delivery
+	// Provider is empty when none is known.
+	Provider          ram.ProviderARN
+	Region            string
+	TokenSeconds      int64
+	AllowNodeMetadata bool
+
+	// Session is as the binding wrote it: use SessionName and Duration for the values in force.
+	Session    v1alpha1.Session
+	Sources    []v1alpha1.Source
+	Via        []v1alpha1.Hop
+	ExternalID v1alpha1.ExternalID
+}
+
+// String names what binds the ServiceAccount, for messages.
+func (id *Identity) String() string {
+	if id.Origin == FromRoleBinding {
+		return "RoleBinding " + id.Namespace + "/" + id.Binding
+	}
+	return "the annotation on ServiceAccount " + id.Namespace + "/" + id.ServiceAccount
+}
+
+// SessionName returns the name of a pod's session. The pod's name matters only with perPod.
+func (id *Identity) SessionName(pod string) string {
+	switch {
+	case id.Session.Name != "":
+		return id.Session.Name
+	case id.Session.PerPod && pod != "":
+		return fitSessionName(id.Namespace + "." + pod)
+	default:
+		return fitSessionName(id.Namespace + "." + id.ServiceAccount)
+	}
+}
+
+// fitSessionName ends a long name with a hash, so that two long names stay apart in audit logs.
+func fitSessionName(name string) string {
+	if len(name) <= longestSessionName {
+		return name
+	}
+	sum := sha256.Sum256([]byte(name))
+	suffix := "-" + hex.EncodeToString(sum[:6])
+	return name[:longestSessionName-len(suffix)] + suffix
+}
+
+// Duration returns the life of each credential.
+func (id *Identity) Duration() time.Duration {
+	if id.Session.Duration == nil {
+		return defaultSessionDuration
+	}
+	return id.Session.Duration.Truncate(time.Second)
+}
+
+// Path returns every role that is assumed, in order. The last is the bound role.
+func (id *Identity) Path() []v1alpha1.Hop {
+	return append(slices.Clone(id.Via), v1alpha1.Hop{RoleARN: v1alpha1.RoleARN(id.Role), ExternalID: id.ExternalID})
+}
+
+// Uses reports whether the identity lists a source.
+func (id *Identity) Uses(source v1alpha1.Source) bool { return slices.Contains(id.Sources, source) }
+
+// TokenGivesTheSame reports whether a pod that exchanged its own token would get the very role
+// and permissions that the agent would give it.
+func (id *Identity) TokenGivesTheSame() bool {
+	return id.Uses(v1alpha1.SourceOIDC) && id.Provider != "" && id.Session.Policy == "" && len(id.Via) == 0
+}
+
+// AsksNothingOfSession reports whether any session of the role will do, so that one that is
+// already held can be handed on.
+func (id *Identity) AsksNothingOfSession() bool {
+	return id.Session == v1alpha1.Session{} && len(id.Via) == 0 && id.ExternalID == ""
+}

@@ -1,0 +1,79 @@
+package inject
+
+import (
+	"reflect"
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+)
+
+// envEditor changes a container's variables, keeping a copy in step with the patch so that each
+// operation has the right index.
+type envEditor struct {
+	patch     *patch
+	path      string
+	variables []corev1.EnvVar
+}
+
+func (e *envEditor) insert(at int, variable corev1.EnvVar) {
+	if len(e.variables) == 0 {
+		addList(e.patch, e.path, variable)
+	} else {
+		write(e.patch, "add", index(e.path, at), variable)
+	}
+	e.variables = slices.Insert(e.variables, at, variable)
+}
+
+func (e *envEditor) removeWhere(unwanted func(corev1.EnvVar) bool) {
+	for i := len(e.variables) - 1; i >= 0; i-- {
+		if unwanted(e.variables[i]) {
+			e.patch.remove(index(e.path, i))
+			e.variables = slices.Delete(e.variables, i, i+1)
+		}
+	}
+}
+
+func (e *envEditor) setValue(at int, text string) {
+	write(e.patch, "add", index(e.path, at)+"/value", text)
+	e.variables[at].Value = text
+}
+
+// addMissing puts variables first, so that the container's own can refer to them.
+func (e *envEditor) addMissing(wanted []corev1.EnvVar) {
+	front := 0
+	for _, variable := range wanted {
+		if find(e.variables, variable.Name) >= 0 {
+			continue
+		}
+		at := front
+		if variable.Name == EnvCredentialsURI { // It refers to these, which may be the container's own.
+			at = max(at, find(e.variables, EnvNodeIP)+1, find(e.variables, EnvPodUID)+1)
+		}
+		e.insert(at, variable)
+		if at == front {
+			front++
+		}
+	}
+}
+
+// find returns the index of a variable's last definition, the one that counts, or -1.
+func find(variables []corev1.EnvVar, name string) int {
+	for i := len(variables) - 1; i >= 0; i-- {
+		if variables[i].Name == name {
+			return i
+		}
+	}
+	return -1
+}
+
+// isSet follows the SDKs, to which empty means unset.
+func isSet(variables []corev1.EnvVar, name string) bool {
+	at := find(variables, name)
+	return at >= 0 && (variables[at].Value != "" || variables[at].ValueFrom != nil)
+}
+
+// has reports whether the variables define this one exactly so.
+func has(variables []corev1.EnvVar, variable corev1.EnvVar) bool {
+	at := find(variables, variable.Name)
+	return at >= 0 && variables[at].Value == variable.Value && reflect.DeepEqual(variables[at].ValueFrom, variable.ValueFrom)
+}
