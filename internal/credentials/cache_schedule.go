@@ -27,7 +27,7 @@ func renewalDelay(credential ram.Credential, unchanged bool) time.Duration {
 	if !credential.Expires() {
 		return rereadInterval
 	}
-	wait := between(credential.TTL*40/100, credential.TTL*45/100)
+	wait := between(credential.TTL/100*40, credential.TTL/100*45)
 	if unchanged {
 		wait = min(wait, max(credential.TTL-reissueWindow, time.Minute))
 	}

@@ -1,0 +1,129 @@
+package agent
+
+import (
+	"context"
+	"io/fs"
+	"slices"
+	"time"
+
+	"github.com/go-logr/logr"
+	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/binding"
+	"github.com/ramjet-dev/ramjet/internal/credentials"
+	"github.com/ramjet-dev/ramjet/internal/kube"
+	"github.com/ramjet-dev/ramjet/internal/limit"
+	"github.com/ramjet-dev/ramjet/internal/sts"
+)
+
+// Config is what an Agent works with.
+type Config struct {
+	Cluster binding.Cluster
+	Rules   kube.Rules
+	// Pods must stay empty until Rules are filled, or a pod could get a binding that does not win.
+	Pods *kube.Mirror[Pod]
+	// PodsFolder is the kubelet's pods folder.
+	PodsFolder fs.FS
+	// Chain gives the agent's own credential, for the source Node.
+	Chain credentials.Source
+	STS   sts.Options
+	// CallerRate is each address's requests a second, and STSRate the node's calls a second.
+	CallerRate, STSRate int
+	// Uptime replaces the credential cache's clock when it is not nil.
+	Uptime  func() time.Duration
+	Metrics prometheus.Registerer
+	Log     logr.Logger
+}
+
+// Agent is an http.Handler that serves credentials to a node's pods.
+type Agent struct {
+	config    Config
+	life      context.Context
+	tenants   *tenants
+	exchanger *exchanger
+	metrics   *metrics
+
+	requests *limit.Rate
+	// Strangers wait apart from tenants, so that they cannot crowd out a pod that is shutting down.
+	strangersWaiting, tenantsWaiting *limit.Quota
+}
+
+// New makes an Agent that follows the mirrors, which must still be empty, until ctx ends.
+func New(ctx context.Context, config Config) *Agent {
+	a := &Agent{
+		config: config,
+		life:   ctx,
+		exchanger: &exchanger{
+			cluster: config.Cluster,
+			options: config.STS,
+			node:    &nodeCredential{chain: config.Chain, uptime: config.Uptime, log: config.Log},
+			pace:    rate.NewLimiter(rate.Limit(config.STSRate), 2*config.STSRate),
+			clients: map[string]*sts.Client{},
+		},
+		requests:         limit.NewRate(config.CallerRate),
+		strangersWaiting: limit.NewQuota(waitingPerCaller, waitingInAll),
+		tenantsWaiting:   limit.NewQuota(waitingPerCaller, waitingInAll),
+	}
+	a.tenants = newTenants(func(pod *Pod) (plan, *failure) { return planFor(pod, config.Cluster, config.Rules) }, a.newSession)
+	a.metrics = newMetrics(config.Metrics, a.tenants.allSessions)
+
+	bindings := config.Rules.Bindings
+	bindings.Subscribe(func(_ kube.Key, old, current *v1alpha1.RoleBinding) {
+		accounts := slices.Concat(bindings.Groups(old), bindings.Groups(current))
+		a.tenants.rulesChanged(func(account kube.Key) bool { return slices.Contains(accounts, account) })
+	})
+	config.Rules.Grants.Subscribe(func(kube.Key, *v1alpha1.NodeRoleGrant, *v1alpha1.NodeRoleGrant) {
+		a.tenants.rulesChanged(func(kube.Key) bool { return true })
+	})
+	config.Pods.Subscribe(a.tenants.podChanged)
+	go a.fetchAhead(ctx)
+	return a
+}
+
+// Warm waits until every session has a credential or a refusal, or ctx ends. It waits out an
+// outage of STS, through which the agent that is being replaced still has credentials to serve.
+func (a *Agent) Warm(ctx context.Context) {
+	cold := func(s *session) bool {
+		_, held := s.cache.Held()
+		return !held && !credentials.IsRefusal(s.cache.Err())
+	}
+	a.lookForTokens()
+	const pause = 50 * time.Millisecond
+	for ctx.Err() == nil && slices.ContainsFunc(a.tenants.allSessions(), cold) {
+		time.Sleep(pause)
+	}
+}
+
+// fetchAhead starts a pod's session as soon as the kubelet has written its token, which is some
+// time before its containers start.
+func (a *Agent) fetchAhead(ctx context.Context) {
+	const firstPause, longestPause = 50 * time.Millisecond, 5 * time.Second
+	var again <-chan time.Time
+	for pause := firstPause; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-a.tenants.awaitingToken:
+			pause = firstPause
+		case <-again:
+			pause = min(2*pause, longestPause)
+		}
+		if again = nil; a.lookForTokens() {
+			again = time.After(pause)
+		}
+	}
+}
+
+// lookForTokens reports whether some are still missing.
+func (a *Agent) lookForTokens() (missing bool) {
+	for t, pod := range a.tenants.allAwaitingToken() {
+		if _, err := readToken(a.config.PodsFolder, pod); err == nil {
+			a.tenants.takeOn(t, false, true)
+		} else {
+			missing = true
+		}
+	}
+	return missing
+}

@@ -1,0 +1,66 @@
+package agent
+
+import (
+	"net/netip"
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/inject"
+	"github.com/ramjet-dev/ramjet/internal/kube"
+)
+
+// Pod is what is kept of a pod that may call.
+type Pod struct {
+	uid       types.UID
+	name      string
+	account   kube.Key
+	addresses []netip.Addr
+	// ending says that the pod may give up its address before the API says that it has finished.
+	ending         bool
+	optedOut       bool
+	hasTokenVolume bool
+	// expected is the webhook's label. It only says that fetching ahead is worth while.
+	expected bool
+}
+
+// PickPod trims a pod. It returns nil for one that is never served: a finished pod, whose address
+// may be another's by now, and a host-network pod, which shares its address.
+func PickPod(whole *corev1.Pod) *Pod {
+	if whole.Spec.HostNetwork || whole.Status.Phase == corev1.PodSucceeded || whole.Status.Phase == corev1.PodFailed {
+		return nil
+	}
+	view := inject.FromCore(whole)
+	pod := &Pod{
+		uid:            whole.UID,
+		name:           whole.Name,
+		account:        kube.Key{Namespace: whole.Namespace, Name: view.ServiceAccount()},
+		ending:         whole.DeletionTimestamp != nil || mayHaveFinished(whole),
+		optedOut:       view.Exempt(),
+		hasTokenVolume: view.HasTokenVolume(),
+		expected:       whole.Labels[v1alpha1.DeliveryLabel] == string(v1alpha1.DeliveryAgent),
+	}
+	for _, podIP := range whole.Status.PodIPs {
+		if address, err := netip.ParseAddr(podIP.IP); err == nil {
+			pod.addresses = append(pod.addresses, address.Unmap())
+		}
+	}
+	return pod
+}
+
+// mayHaveFinished reports whether a pod that is not restarted has nothing left to run.
+func mayHaveFinished(pod *corev1.Pod) bool {
+	if pod.Spec.RestartPolicy == corev1.RestartPolicyAlways {
+		return false
+	}
+	failed := func(status corev1.ContainerStatus) bool {
+		return status.State.Terminated != nil && status.State.Terminated.ExitCode != 0
+	}
+	unfinished := func(status corev1.ContainerStatus) bool { return status.State.Terminated == nil }
+	return slices.ContainsFunc(pod.Status.InitContainerStatuses, failed) ||
+		len(pod.Status.ContainerStatuses) > 0 && !slices.ContainsFunc(pod.Status.ContainerStatuses, unfinished)
+}
+
+func (p *Pod) String() string { return p.account.Namespace + "/" + p.name }

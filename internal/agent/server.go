@@ -1,0 +1,45 @@
+package agent
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/ramjet-dev/ramjet/internal/daemon"
+	"github.com/ramjet-dev/ramjet/internal/limit"
+)
+
+const (
+	connectionsPerCaller = 64
+	// Addresses that are no pod's have their own share, so they cannot crowd out known pods.
+	connectionsOfPods      = 2048
+	connectionsOfStrangers = 512
+	// overflow connections are kept just long enough to be told why they are refused.
+	overflowPerCaller = 16
+	overflowInAll     = 256
+)
+
+// overflowKey marks the context of an overflow connection.
+type overflowKey struct{}
+
+// Serve answers pods until ctx ends and shutdownDelay has passed.
+func (a *Agent) Serve(ctx context.Context, listener net.Listener, shutdownDelay time.Duration) error {
+	overflow := limit.NewQuota(overflowPerCaller, overflowInAll)
+	ofPods := []*limit.Quota{limit.NewQuota(connectionsPerCaller, connectionsOfPods), overflow}
+	ofStrangers := []*limit.Quota{limit.NewQuota(connectionsPerCaller, connectionsOfStrangers), overflow}
+	limited := limit.Listener{Listener: listener, Quotas: func(caller netip.Addr) []*limit.Quota {
+		if a.tenants.knows(caller) {
+			return ofPods
+		}
+		return ofStrangers
+	}}
+	server := daemon.NewServer(a, a.config.Log)
+	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
+		if placed, ok := conn.(*limit.Conn); ok && placed.Quota == overflow {
+			return context.WithValue(ctx, overflowKey{}, true)
+		}
+		return ctx
+	}
+	return daemon.Serve(ctx, server, limited, shutdownDelay)
+}

@@ -1,0 +1,109 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/credentials"
+	"github.com/ramjet-dev/ramjet/internal/ram"
+)
+
+var errNoMembers = errors.New("the session's last pod has gone")
+
+// session keeps one plan's credential fresh for the pods that share it.
+type session struct {
+	plan  plan
+	cache *credentials.Cache
+	stop  func()
+	// encoded is the reply for the latest credential that was served.
+	encoded atomic.Pointer[reply]
+
+	mu      sync.Mutex
+	members map[types.UID]*Pod
+}
+
+// reply is a credential as it is sent, encoded once.
+type reply struct {
+	keyID         string
+	expiration    time.Time
+	body          []byte
+	contentLength []string
+}
+
+// newSession starts to fetch at once, with its first member's token.
+func (a *Agent) newSession(chosen plan, first *Pod) *session {
+	life, cancel := context.WithCancel(a.life)
+	s := &session{plan: chosen, stop: cancel, members: map[types.UID]*Pod{first.uid: first}}
+	if chosen.uses(v1alpha1.SourceNode) {
+		a.exchanger.node.addUser()
+		context.AfterFunc(life, a.exchanger.node.removeUser)
+	}
+	source := credentials.SourceFunc(func(ctx context.Context) (ram.Credential, error) {
+		return a.exchanger.fetch(ctx, &s.plan, func() (ram.Secret, error) { return a.newestToken(s) })
+	})
+	s.cache = credentials.NewCache(life, source, credentials.CacheOptions{Uptime: a.config.Uptime, OnFetch: func(err error) {
+		a.metrics.countRenewal(err)
+		if err != nil {
+			a.config.Log.Error(err, "Could not get a credential", "serviceAccount", chosen.account.String(), "role", chosen.role())
+		}
+	}})
+	return s
+}
+
+func (s *session) join(pod *Pod) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.members[pod.uid] = pod
+}
+
+// leave reports whether the pod was the last.
+func (s *session) leave(uid types.UID) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.members, uid)
+	return len(s.members) == 0
+}
+
+// newestToken returns the members' token that lasts longest, so that one pod's stale or missing
+// token does not fail the others.
+func (a *Agent) newestToken(s *session) (ram.Secret, error) {
+	s.mu.Lock()
+	members := slices.Collect(maps.Values(s.members))
+	s.mu.Unlock()
+	var newest token
+	cause := errNoMembers
+	for _, pod := range members {
+		if read, err := readToken(a.config.PodsFolder, pod); err != nil {
+			cause = err
+		} else if read.expiry >= newest.expiry {
+			newest = read
+		}
+	}
+	if newest.text == "" {
+		return "", cause
+	}
+	return newest.text, nil
+}
+
+func (s *session) reply(credential ram.Credential) *reply {
+	for {
+		last := s.encoded.Load()
+		if last != nil && last.keyID == credential.AccessKeyID && last.expiration.Equal(credential.Expiration) {
+			return last
+		}
+		body := credentials.MarshalURIReply(credential)
+		fresh := &reply{credential.AccessKeyID, credential.Expiration, body, []string{strconv.Itoa(len(body))}}
+		if s.encoded.CompareAndSwap(last, fresh) {
+			return fresh
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package controller
+
+import (
+	"fmt"
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/ramjet-dev/ramjet/internal/binding"
+	"github.com/ramjet-dev/ramjet/internal/inject"
+	"github.com/ramjet-dev/ramjet/internal/kube"
+)
+
+// livePods leaves out finished pods, which need no role.
+const livePods = "status.phase!=Succeeded,status.phase!=Failed"
+
+// pod is what is kept of a pod.
+type pod struct {
+	name    string
+	account kube.Key
+	summary inject.Summary
+}
+
+func pickPod(whole *corev1.Pod) *pod {
+	if whole.DeletionTimestamp != nil {
+		return nil
+	}
+	view := inject.FromCore(whole)
+	return &pod{
+		name:    whole.Name,
+		account: kube.Key{Namespace: whole.Namespace, Name: view.ServiceAccount()},
+		summary: view.Summarize(),
+	}
+}
+
+// view is the cluster as the controller sees it. Pods are grouped by ServiceAccount.
+type view struct {
+	*kube.Catalog
+	pods     *kube.Mirror[pod]
+	injector inject.Injector
+}
+
+func newView(catalog *kube.Catalog, injector inject.Injector) *view {
+	return &view{Catalog: catalog, injector: injector, pods: kube.NewMirror(func(p *pod) []kube.Key { return []kube.Key{p.account} })}
+}
+
+// outOfDate names a ServiceAccount's pods that need a restart.
+func (v *view) outOfDate(account kube.Key) []string {
+	facts := v.Facts(account)
+	identities := map[bool]*binding.Identity{}
+	for _, addonLabel := range []bool{false, true} {
+		identities[addonLabel] = v.injector.Cluster.Resolve(facts.Subject(addonLabel)).Identity
+	}
+	var names []string
+	for _, running := range v.pods.Group(account) {
+		if v.injector.Freshness(running.summary, facts.Labels(), identities[running.summary.AddonLabel]) != inject.Current {
+			names = append(names, running.name)
+		}
+	}
+	return names
+}
+
+const reasonOutOfDate = "PodsOutOfDate"
+
+func outOfDateNote(names []string) string {
+	slices.Sort(names)
+	return fmt.Sprintf("Restart the pods that missed injection or hold an older binding (%d): %s", len(names), binding.Few(names))
+}

@@ -1,0 +1,153 @@
+package kube
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"k8s.io/apimachinery/pkg/types"
+)
+
+// Key names an object, or a group of objects.
+type Key = types.NamespacedName
+
+// Mirror holds a small value for each object of one kind. An informer would keep each object's
+// metadata, and a set for each index entry, which is several times the memory.
+// Values are shared and must not be changed.
+type Mirror[V any] struct {
+	groupsOf func(*V) []Key
+	synced   chan struct{}
+
+	// writing is held across a change and its notices, so that subscribers see changes in order.
+	writing     sync.Mutex
+	subscribers []func(key Key, old, current *V)
+
+	mu     sync.RWMutex
+	values map[Key]*V
+	groups map[Key][]*V
+}
+
+// NewMirror makes an empty mirror. groupsOf, if not nil, says which groups a value belongs to.
+func NewMirror[V any](groupsOf func(*V) []Key) *Mirror[V] {
+	return &Mirror[V]{groupsOf: groupsOf, synced: make(chan struct{}), values: map[Key]*V{}, groups: map[Key][]*V{}}
+}
+
+// Get returns an object's value, or nil.
+func (m *Mirror[V]) Get(key Key) *V {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return m.values[key]
+}
+
+// Group returns the values in a group.
+func (m *Mirror[V]) Group(group Key) []*V {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return slices.Clone(m.groups[group])
+}
+
+// All returns every value.
+func (m *Mirror[V]) All() []*V {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return slices.Collect(maps.Values(m.values))
+}
+
+// Keys returns the key of every object.
+func (m *Mirror[V]) Keys() []Key {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return slices.Collect(maps.Keys(m.values))
+}
+
+// Subscribe has notify called after each later change; old or current is nil when an object
+// comes or goes. It may read mirrors, and must not wait.
+func (m *Mirror[V]) Subscribe(notify func(key Key, old, current *V)) {
+	m.writing.Lock()
+	defer m.writing.Unlock()
+	m.subscribers = append(m.subscribers, notify)
+}
+
+// Synced is closed once the mirror has been filled.
+func (m *Mirror[V]) Synced() <-chan struct{} { return m.synced }
+
+// Filled reports whether Synced is closed.
+func (m *Mirror[V]) Filled() bool {
+	select {
+	case <-m.synced:
+		return true
+	default:
+		return false
+	}
+}
+
+// Set stores an object's value, or removes it when current is nil.
+func (m *Mirror[V]) Set(key Key, current *V) {
+	m.writing.Lock()
+	defer m.writing.Unlock()
+	m.mu.Lock()
+	old := m.store(key, current)
+	m.mu.Unlock()
+	if old != nil || current != nil {
+		m.notify(key, old, current)
+	}
+}
+
+// Replace makes these the only values, in one step: a reader who saw half of a new list could
+// find a binding without the older one that beats it.
+func (m *Mirror[V]) Replace(values map[Key]*V) {
+	m.writing.Lock()
+	defer m.writing.Unlock()
+	m.mu.Lock()
+	before := m.values
+	m.values, m.groups = make(map[Key]*V, len(values)), map[Key][]*V{}
+	for key, current := range values {
+		m.store(key, current)
+	}
+	m.mu.Unlock()
+
+	for key, old := range before {
+		if values[key] == nil {
+			m.notify(key, old, nil)
+		}
+	}
+	for key, current := range values {
+		m.notify(key, before[key], current)
+	}
+	if !m.Filled() {
+		close(m.synced)
+	}
+}
+
+func (m *Mirror[V]) notify(key Key, old, current *V) {
+	for _, notify := range m.subscribers {
+		notify(key, old, current)
+	}
+}
+
+func (m *Mirror[V]) store(key Key, current *V) *V {
+	old := m.values[key]
+	for _, group := range m.Groups(old) {
+		m.groups[group] = slices.DeleteFunc(m.groups[group], func(member *V) bool { return member == old })
+		if len(m.groups[group]) == 0 {
+			delete(m.groups, group)
+		}
+	}
+	for _, group := range m.Groups(current) {
+		m.groups[group] = append(m.groups[group], current)
+	}
+	if current == nil {
+		delete(m.values, key)
+	} else {
+		m.values[key] = current
+	}
+	return old
+}
+
+// Groups returns the groups of a value, which may be nil.
+func (m *Mirror[V]) Groups(value *V) []Key {
+	if value == nil || m.groupsOf == nil {
+		return nil
+	}
+	return m.groupsOf(value)
+}

@@ -1,0 +1,87 @@
+package webhook
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	admissionv1 "k8s.io/api/admission/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/ramjet-dev/ramjet/internal/inject"
+)
+
+const (
+	reviewVersion = "admission.k8s.io/v1"
+	reviewKind    = "AdmissionReview"
+	// mostContainers bounds the patch, which grows by a kilobyte for each.
+	mostContainers = 1000
+)
+
+// request is the part of an AdmissionRequest that is read. The pod is decoded in the same pass.
+type request struct {
+	UID         types.UID                   `json:"uid"`
+	Resource    metav1.GroupVersionResource `json:"resource"`
+	SubResource string                      `json:"subResource"`
+	Namespace   string                      `json:"namespace"`
+	Operation   admissionv1.Operation       `json:"operation"`
+	Object      *inject.Pod                 `json:"object"`
+	OldObject   *inject.Pod                 `json:"oldObject"`
+}
+
+var podResource = metav1.GroupVersionResource{Version: "v1", Resource: "pods"}
+
+func (r *request) createsPod() bool {
+	return r.Resource == podResource && r.Operation == admissionv1.Create && r.SubResource == "" && r.Object != nil
+}
+
+func (r *request) addsDebugContainer() bool {
+	return r.Resource == podResource && r.Operation == admissionv1.Update && r.SubResource == "ephemeralcontainers" &&
+		r.Object != nil && r.OldObject != nil
+}
+
+// The API server writes no duplicate names, and looking for them is a third of the decoding time.
+var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+
+func decodeReview(body []byte) (*request, error) {
+	var review struct {
+		APIVersion string   `json:"apiVersion"`
+		Kind       string   `json:"kind"`
+		Request    *request `json:"request"`
+	}
+	if err := json.Unmarshal(body, &review, lenient); err != nil {
+		// The decoder's own message can quote the pod's text, which may hold a secret.
+		if wrongType, ok := errors.AsType[*json.SemanticError](err); ok {
+			return nil, fmt.Errorf("the review has a value of the wrong type at byte %d", wrongType.ByteOffset)
+		}
+		return nil, errors.New("the body is not valid JSON")
+	}
+	if review.APIVersion != reviewVersion || review.Kind != reviewKind || review.Request == nil {
+		return nil, fmt.Errorf("the body is not an %s %s with a request", reviewVersion, reviewKind)
+	}
+	if pod := review.Request.Object; pod != nil &&
+		len(pod.Spec.InitContainers)+len(pod.Spec.Containers)+len(pod.Spec.EphemeralContainers) > mostContainers {
+		return nil, fmt.Errorf("the pod has more than %d containers", mostContainers)
+	}
+	return review.Request, nil
+}
+
+func encodeReview(into *buffer, uid types.UID, result inject.Result) error {
+	response := &admissionv1.AdmissionResponse{UID: uid, Allowed: result.Refusal == nil}
+	for _, warning := range result.Warnings {
+		response.Warnings = append(response.Warnings, "ramjet: "+warning)
+	}
+	switch {
+	case result.Refusal != nil:
+		response.Result = &metav1.Status{Code: http.StatusForbidden, Reason: metav1.StatusReasonForbidden, Message: result.Refusal.Error()}
+	case result.Patch != nil:
+		response.Patch, response.PatchType = result.Patch, new(admissionv1.PatchTypeJSONPatch)
+	}
+	return json.MarshalWrite(into, &admissionv1.AdmissionReview{
+		TypeMeta: metav1.TypeMeta{APIVersion: reviewVersion, Kind: reviewKind},
+		Response: response,
+	}, lenient)
+}
