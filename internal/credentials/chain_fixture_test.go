@@ -29,6 +29,7 @@ type machine struct {
 	env      map[string]string
 	metadata http.Handler // nil if this is not an ECS instance
 	uri      http.Handler
+	latency  time.Duration
 	expand   func(string) string
 
 	mu    sync.Mutex
@@ -88,6 +89,7 @@ func (m *machine) RoundTrip(request *http.Request) (*http.Response, error) {
 	m.mu.Lock()
 	m.hosts = append(m.hosts, request.URL.Host)
 	m.mu.Unlock()
+	time.Sleep(m.latency)
 	handler, special := map[string]http.Handler{"metadata.invalid": m.metadata, "uri.invalid": m.uri}[request.URL.Host]
 	if !special {
 		handler = m.cloud

@@ -1,6 +1,7 @@
 package credentials
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"net/http"
@@ -27,7 +28,7 @@ func parseDocument(data []byte) (ram.Credential, error) {
 	case s.text("mode", "access_key_id") != "":
 		credential = cliDialect(s)
 	case s.text("SecretAccessKey", "SessionToken") != "":
-		if s.text("Version") != "1" {
+		if version := s.text("Version"); version != "1" && version != "1.0" {
 			s.fail(errors.New("its Version must be 1"))
 		}
 		credential = keyOf(s, "SecretAccessKey", "SessionToken")
@@ -35,11 +36,10 @@ func parseDocument(data []byte) (ram.Credential, error) {
 		credential = keyOf(s, "AccessKeySecret", "SecurityToken")
 	}
 	if text := s.text("Expiration"); text != "" {
-		end, err := time.Parse(time.RFC3339, text)
-		if year := end.UTC().Year(); err != nil || year < 1 || year > 9999 {
+		var valid bool
+		if credential.Expiration, valid = parseExpiry(text); !valid {
 			s.fail(errors.New("its Expiration is not a time with a zone, such as 2030-01-02T15:04:05Z"))
 		}
-		credential.Expiration = end.UTC()
 	}
 	if strings.HasPrefix(credential.AccessKeyID, "STS.") && credential.SecurityToken == "" {
 		s.fail(errors.New("it has a temporary key but no security token"))
@@ -50,10 +50,24 @@ func parseDocument(data []byte) (ram.Credential, error) {
 	return credential, nil
 }
 
+// parseExpiry takes RFC 3339, and also the space and the +0800 that date(1) and Python print.
+func parseExpiry(text string) (time.Time, bool) {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if end, err := time.Parse(layout, strings.Replace(text, " ", "T", 1)); err == nil {
+			end = end.UTC()
+			return end, end.Year() >= 1 && end.Year() <= 9999
+		}
+	}
+	return time.Time{}, false
+}
+
 func decodeObject(data []byte) (object, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, err
+	}
+	if len(bytes.TrimSpace(text)) == 0 {
+		return nil, errors.New("it is empty")
 	}
 	return parseObject(text)
 }

@@ -110,7 +110,8 @@ var dialects = []string{
 func TestEveryDialectAndFormOfExpiry(t *testing.T) {
 	noon := time.Date(2099, 1, 2, 12, 0, 0, 0, time.UTC)
 	for written, end := range map[string]time.Time{
-		"2099-01-02T12:00:00Z": noon, "2099-01-02T20:00:00+08:00": noon, "2099-01-02T07:00:00.25-05:00": noon.Add(250 * time.Millisecond), "": {},
+		"2099-01-02T12:00:00Z": noon, "2099-01-02T20:00:00+08:00": noon, "2099-01-02T07:00:00.25-05:00": noon.Add(250 * time.Millisecond),
+		"2099-01-02 20:00:00+08:00": noon, "2099-01-02T20:00:00+0800": noon, "": {},
 	} {
 		for _, dialect := range dialects {
 			got, err := parseDocument(fmt.Appendf(nil, dialect, written))
@@ -131,7 +132,7 @@ func TestBadDocumentsAreRefused(t *testing.T) {
 		`{"AccessKeyId":"STS.a","AccessKeySecret":"b"}`:             "no security token",
 		`{"AccessKeyId":"a","AccessKeySecret":"b\u0000"}`:           "not UTF-8 text",
 		fmt.Sprintf(dialects[0], "2099-01-02T12:00:00"):             "with a zone",
-		`[]`: "not a JSON object", ``: "broken JSON",
+		`[]`: "not a JSON object", ``: "empty", `{`: "broken JSON",
 	} {
 		if _, err := parseDocument([]byte(document)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", document, err, want)

@@ -89,6 +89,7 @@ func TestAReadOnlyOAuthProfileWorks(t *testing.T) {
 func TestOnlyOneOfManyChainsSpendsTheRefreshToken(t *testing.T) {
 	m := newMachine(t)
 	m.signIn("CN", "oauth.aliyun.com", 0)
+	m.latency = 100 * time.Millisecond // so that the chains overlap
 	var chains sync.WaitGroup
 	for range 16 {
 		chains.Go(func() {
