@@ -99,7 +99,7 @@ agent:
   # Requests a second that one pod may make.
   callerRate: 100
   # How long a stopping agent goes on serving while its successor takes over.
-  shutdownDelaySeconds: 5
+  shutdownDelaySeconds: 2
   # How many nodes, or what percentage, upgrade at once. Each runs two agents meanwhile.
   maxSurge: 1
   # Default uses the node's resolver, so credentials do not depend on cluster DNS.

@@ -21,7 +21,7 @@
 {{- if $.Values.certManager.enabled }}
 {{- $rules := list }}
 {{- range $role.rules }}
-{{- if without .resources "secrets" "mutatingwebhookconfigurations" }}
+{{- if or .nonResourceURLs (without (.resources | default list) "secrets" "mutatingwebhookconfigurations") }}
 {{- $rules = append $rules . }}
 {{- end }}
 {{- end }}

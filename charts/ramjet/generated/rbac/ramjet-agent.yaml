@@ -1,0 +1,46 @@
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: ramjet-agent
+rules:
+- nonResourceURLs:
+  - /.well-known/openid-configuration
+  verbs:
+  - get
+- apiGroups:
+  - ""
+  resources:
+  - nodes
+  verbs:
+  - get
+- apiGroups:
+  - ""
+  resources:
+  - pods
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - ramjet.dev
+  resources:
+  - noderolegrants
+  - rolebindings
+  verbs:
+  - list
+  - watch
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: ramjet-agent
+  namespace: kube-system
+rules:
+- apiGroups:
+  - ""
+  resourceNames:
+  - ack-cluster-profile
+  resources:
+  - configmaps
+  verbs:
+  - get

@@ -1,0 +1,163 @@
+#!/usr/bin/env bash
+# Runs a command against a one-node Kubernetes cluster with a real kubelet and containerd.
+# The cluster lives in Linux namespaces of its own: it has no route out, and ends with the command.
+# usage: hack/sealed-node.sh IMAGE_DIR SANDBOX_IMAGE COMMAND [ARG...]
+#
+# Every IMAGE_DIR/*.tar is loaded. The command gets KUBECONFIG, bin/tools on its PATH and
+# SEALED_NODE, a folder with apiserver.pid; the API server stays down while apiserver.hold is there.
+set -euo pipefail
+
+if [[ $$ != 1 ]]; then
+  hierarchy=$(findmnt -n -t cgroup2 -o TARGET | head -1)
+  [[ -n $hierarchy ]] || { echo "$0: needs cgroup v2" >&2 && exit 1; }
+  group=$hierarchy$(sed -n 's/^0:://p' /proc/self/cgroup)/sealed-node-$$
+  mkdir "$group"
+  trap 'find "$group" -depth -type d -exec rmdir {} +' EXIT
+  (
+    echo "$BASHPID" >"$group/cgroup.procs"
+    # An empty environment keeps the user's proxies, keys and kubeconfig out.
+    exec env -i PATH="$(cd "$(dirname "$0")/../bin/tools" && pwd):$PATH:/usr/sbin:/sbin" \
+      unshare --net --mount --pid --uts --ipc --cgroup --fork --kill-child --mount-proc "$0" "$@"
+  )
+  exit
+fi
+
+images=$(realpath "$1") sandbox=$2 start=$PWD address=10.200.0.1
+shift 2
+export SEALED_NODE=/run/node ALIBABA_CLOUD_ECS_METADATA_DISABLED=true
+export HOME=$SEALED_NODE/home KUBECONFIG=$SEALED_NODE/kubeconfig
+
+# Shows this cluster its own content at a path that the machine shares.
+overlay() {
+  local copy
+  copy=$(mktemp -p "$SEALED_NODE")
+  echo "$2" >"$copy"
+  chmod 644 "$copy"
+  mount --bind "$copy" "$1"
+}
+
+seal_files() {
+  hostname node1
+  mount -t sysfs none /sys
+  mount -t cgroup2 none /sys/fs/cgroup
+  for folder in /run /var/log /var/lib/{kubelet,containerd,cni}; do
+    mkdir -p "$folder"
+    mount -t tmpfs none "$folder"
+  done
+  mkdir -p "$HOME" "$SEALED_NODE/cni"
+  # The kubelet insists on these machine-wide settings.
+  for setting in vm/overcommit_memory=1 vm/panic_on_oom=0 kernel/panic=10 kernel/panic_on_oops=1 \
+    kernel/keys/root_maxkeys=1000000 kernel/keys/root_maxbytes=25000000; do
+    overlay "/proc/sys/${setting%=*}" "${setting#*=}"
+  done
+  # There is no DNS. Host-network pods get this file, which leads them to the fake cloud.
+  overlay /etc/hosts "127.0.0.1 localhost"$'\n'"$address node1 sts-vpc.cn-hangzhou.aliyuncs.com"
+  mount --make-rshared /
+}
+
+seal_network() {
+  ip link set lo up
+  ip link add node0 type bridge
+  ip addr add "$address/24" dev node0
+  ip link set node0 up
+  ip route add default dev node0 # A bridge with no ports: Service addresses need some route.
+  echo 1 >/proc/sys/net/ipv4/ip_forward
+}
+
+configure() {
+  local token
+  token=$(openssl rand -hex 16)
+  openssl genrsa -out sa.key 2048 2>/dev/null
+  echo "$token,admin,1,system:masters" >tokens.csv
+  cat >kubeconfig <<END
+apiVersion: v1
+kind: Config
+current-context: sealed
+contexts: [{name: sealed, context: {cluster: sealed, user: admin}}]
+clusters: [{name: sealed, cluster: {server: "https://$address:6443", certificate-authority: $PWD/certs/apiserver.crt}}]
+users: [{name: admin, user: {token: "$token"}}]
+END
+  chmod 600 kubeconfig
+  # 29 pod addresses, so that they are soon reused.
+  cat >cni/10.conflist <<END
+{"cniVersion": "0.4.0", "name": "pods", "plugins": [{"type": "bridge", "bridge": "cni0", "isDefaultGateway": true,
+  "hairpinMode": true, "ipam": {"type": "host-local", "subnet": "10.202.1.0/27"}}]}
+END
+  cat >containerd.toml <<END
+version = 2
+[plugins."io.containerd.grpc.v1.cri"]
+sandbox_image = "$sandbox"
+restrict_oom_score_adj = true
+disable_cgroup = true
+disable_apparmor = true
+cni = { bin_dir = "/usr/lib/cni", conf_dir = "$PWD/cni" }
+[plugins."io.containerd.internal.v1.opt"]
+path = "/run/opt"
+END
+  cat >kubelet.yaml <<END
+apiVersion: kubelet.config.k8s.io/v1beta1
+kind: KubeletConfiguration
+containerRuntimeEndpoint: unix:///run/containerd/containerd.sock
+cgroupDriver: cgroupfs
+cgroupsPerQOS: false
+enforceNodeAllocatable: []
+failSwapOn: false
+oomScoreAdj: 0
+localStorageCapacityIsolation: false
+resolvConf: ""
+volumePluginDir: /run/flex
+evictionHard: {}
+authentication: {anonymous: {enabled: true}, webhook: {enabled: false}}
+authorization: {mode: AlwaysAllow}
+END
+}
+
+daemon() { "$@" >>"/var/log/$1.log" 2>&1 & }
+
+await() {
+  local deadline=$((SECONDS + 180))
+  until "$@" &>/dev/null; do
+    if ((SECONDS > deadline)); then
+      tail -n 20 /var/log/*.log >&2
+      echo "$0: gave up waiting for: $*" >&2
+      exit 1
+    fi
+    sleep 0.5
+  done
+}
+
+keep_apiserver_running() {
+  while sleep 0.2; do
+    [[ ! -e apiserver.hold ]] || continue
+    daemon kube-apiserver --etcd-servers=http://127.0.0.1:2379 --cert-dir=certs --advertise-address=$address \
+      --service-cluster-ip-range=10.201.0.0/24 --service-account-key-file=sa.key \
+      --service-account-signing-key-file=sa.key --service-account-issuer=https://issuer.test \
+      --token-auth-file=tokens.csv --authorization-mode=Node,RBAC --allow-privileged \
+      --enable-aggregator-routing --kubelet-preferred-address-types=InternalIP
+    echo $! >apiserver.pid
+    wait $! 2>/dev/null || true
+  done
+}
+
+seal_files
+seal_network
+cd "$SEALED_NODE"
+configure
+daemon etcd --data-dir etcd --unsafe-no-fsync
+daemon containerd -c containerd.toml
+keep_apiserver_running &
+await ctr version
+for image in "$images"/*.tar; do
+  ctr -n k8s.io images import "$image" >/dev/null
+done
+await kubectl get --raw /readyz
+daemon kube-controller-manager --kubeconfig=kubeconfig --leader-elect=false --secure-port=0 \
+  --service-account-private-key-file=sa.key --root-ca-file=certs/apiserver.crt --flex-volume-plugin-dir=/run/flex
+daemon kube-scheduler --kubeconfig=kubeconfig --leader-elect=false --secure-port=0
+daemon kubelet --config=kubelet.yaml --kubeconfig=kubeconfig --node-ip=$address
+daemon kube-proxy --kubeconfig=kubeconfig --proxy-mode=iptables --oom-score-adj=0 --conntrack-max-per-core=0 \
+  --conntrack-tcp-timeout-established=0 --conntrack-tcp-timeout-close-wait=0
+await kubectl wait --for=condition=Ready node/node1 --timeout=1s
+await kubectl get serviceaccount default
+cd "$start"
+"$@"

@@ -1,0 +1,92 @@
+package chart
+
+import (
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
+	"k8s.io/client-go/kubernetes/scheme"
+	"sigs.k8s.io/yaml"
+)
+
+func TestChartIsValidAndRepeatable(t *testing.T) {
+	strict := serializer.NewCodecFactory(scheme.Scheme, serializer.EnableStrict).UniversalDeserializer()
+	for _, values := range []string{"", everything, "agent: {enabled: false}", emptied} {
+		_, err := helm(t, "lint --strict", values)
+		check(t, err)
+		objects := render(t, values)
+		if diff := cmp.Diff(objects, render(t, values)); diff != "" {
+			t.Errorf("two renderings differ:\n%s", diff)
+		}
+		for key, document := range objects {
+			if _, _, err := strict.Decode([]byte(document), nil, nil); err != nil && !runtime.IsNotRegisteredError(err) {
+				t.Errorf("%s: %v", key, err)
+			}
+		}
+	}
+}
+
+// emptied removes defaults in the way that Helm's manual shows.
+const emptied = `
+proxy: {noProxy: null}
+monitoring: {labels: null}
+webhook: {resources: null, nodeSelector: null, podLabels: null, priorityClassName: ""}
+agent: {resources: null, affinity: null, tolerations: [], podAnnotations: null, podLabels: null}`
+
+func TestChartCopiesAreCurrent(t *testing.T) {
+	for _, folder := range []string{"crd", "rbac"} {
+		if diff := cmp.Diff(readFolder(t, "../../config/"+folder), readFolder(t, chartFolder+"/generated/"+folder)); diff != "" {
+			t.Errorf("run `make chart-sync`:\n%s", diff)
+		}
+	}
+}
+
+func TestCRDsAreWholeAndKept(t *testing.T) {
+	objects := render(t, "")
+	for _, generated := range readFolder(t, "../../config/crd") {
+		var want apiextensionsv1.CustomResourceDefinition
+		check(t, yaml.Unmarshal([]byte(generated), &want))
+		got := get[apiextensionsv1.CustomResourceDefinition](t, objects, "CustomResourceDefinition/"+want.Name)
+		if diff := cmp.Diff(want.Spec, got.Spec); diff != "" {
+			t.Errorf("%s changed in rendering:\n%s", want.Name, diff)
+		}
+		if got.Annotations["helm.sh/resource-policy"] != "keep" {
+			t.Errorf("uninstalling would delete %s", want.Name)
+		}
+	}
+}
+
+func TestOptionalObjects(t *testing.T) {
+	plain, full, tokenOnly := render(t, ""), render(t, everything), render(t, "agent: {enabled: false}")
+	for _, key := range []string{
+		"ServiceMonitor/ramjet", "PrometheusRule/ramjet", "Service/ramjet-agent", "ConfigMap/ramjet-agent",
+		"Certificate/ramjet-webhook", "Issuer/ramjet-ca", "ClusterRoleBinding/ramjet-taint",
+	} {
+		if plain[key] != "" || full[key] == "" {
+			t.Errorf("%s: rendered by default %t, when asked for %t", key, plain[key] != "", full[key] != "")
+		}
+	}
+	for key := range tokenOnly {
+		if strings.Contains(key, "agent") {
+			t.Errorf("%s is rendered without the agent", key)
+		}
+	}
+	if own := render(t, "certManager: {enabled: true, issuerRef: {name: ours}}"); own["Issuer/ramjet-ca"] != "" {
+		t.Error("a private CA is made besides the user's issuer")
+	}
+}
+
+// The image tool is a module of its own, which ./... does not reach. Its tests push to a loopback registry.
+func TestImageTool(t *testing.T) {
+	const folder = "../../hack/tools/images"
+	readFolder(t, folder)
+	process := exec.CommandContext(t.Context(), "go", "test", "-C", folder, "-trimpath", ".")
+	process.Env = append(process.Environ(), "CGO_ENABLED=0")
+	if output, err := process.CombinedOutput(); err != nil {
+		t.Errorf("%v\n%s", err, output)
+	}
+}

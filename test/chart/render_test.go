@@ -1,0 +1,96 @@
+package chart
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"sigs.k8s.io/yaml"
+)
+
+const (
+	chartFolder = "../../charts/ramjet"
+	namespace   = "identity"
+	// everything switches on each option that adds objects.
+	everything = `
+sts: {extraCA: "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n"}
+proxy: {url: "http://proxy.test:3128"}
+startupTaint: {enabled: true}
+certManager: {enabled: true}
+monitoring: {serviceMonitor: true, prometheusRule: true, labels: {release: prometheus}}
+agent: {credentialsSecret: keys}`
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// readFolder also tells go test's cache that a test depends on files which only a subprocess uses.
+func readFolder(t *testing.T, folder string) map[string]string {
+	t.Helper()
+	files := map[string]string{}
+	check(t, fs.WalkDir(os.DirFS(folder), ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		content, err := os.ReadFile(filepath.Join(folder, path))
+		files[path] = string(content)
+		return err
+	}))
+	return files
+}
+
+// helm runs a command on the chart, with an image and the given YAML as values.
+func helm(t *testing.T, command, values string) (string, error) {
+	t.Helper()
+	readFolder(t, chartFolder)
+	home := t.TempDir()
+	image := filepath.Join(home, "image.yaml")
+	check(t, os.WriteFile(image, []byte("image: {repository: 127.0.0.1:5000/ramjet}"), 0o600))
+	args := append(strings.Fields(command), chartFolder, "--namespace", namespace, "--values", image, "--values", "-")
+	process := exec.CommandContext(t.Context(), "../../bin/tools/helm", args...)
+	process.Env, process.Stdin = []string{"HOME=" + home}, strings.NewReader(values)
+	output, err := process.CombinedOutput()
+	if err != nil {
+		return "", fmt.Errorf("helm (hack/tool.sh builds it): %w\n%s", err, output)
+	}
+	return string(output), nil
+}
+
+// manifest maps Kind/name to YAML.
+type manifest map[string]string
+
+func render(t *testing.T, values string) manifest {
+	t.Helper()
+	output, err := helm(t, "template ramjet", values)
+	check(t, err)
+	objects := manifest{}
+	for document := range strings.SplitSeq(output, "\n---\n") {
+		var object unstructured.Unstructured
+		check(t, yaml.Unmarshal([]byte(document), &object.Object))
+		key := object.GetKind() + "/" + object.GetName()
+		if _, taken := objects[key]; taken {
+			t.Fatalf("%s is rendered twice", key)
+		}
+		objects[key] = document
+	}
+	return objects
+}
+
+func get[T any](t *testing.T, objects manifest, key string) (object T) {
+	t.Helper()
+	document, found := objects[key]
+	if !found {
+		t.Fatalf("%s is not rendered", key)
+	}
+	check(t, yaml.UnmarshalStrict([]byte(document), &object))
+	return object
+}

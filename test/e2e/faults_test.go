@@ -1,0 +1,192 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"text/tabwriter"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+)
+
+// fault is something that goes wrong while pods ask for credentials and are created.
+type fault struct {
+	name string
+	// What must hold meanwhile for credential requests and for pod creation.
+	credentials, admissions promise
+	// noAPI says that no pod can be created meanwhile.
+	noAPI   bool
+	inflict func(t *testing.T, credentials *tally)
+}
+
+// faultRun is a release under load from two tenants, one in each admission tier.
+type faultRun struct {
+	*cluster
+	tenants []tenant
+	// askers maps the pods that ask throughout, by report name, to their roles.
+	askers map[string]string
+	table  *tabwriter.Writer
+}
+
+func TestFaults(t *testing.T) {
+	churnPods, outage := 200, time.Minute
+	if testing.Short() {
+		churnPods, outage = 50, 15*time.Second
+	}
+	r := newFaultRun(t)
+	for _, each := range []fault{
+		{"agent upgraded", noFailures, noFailures, false, func(t *testing.T, _ *tally) { r.roll(t, agent) }},
+		{"webhook upgraded", noFailures, noFailures, false, func(t *testing.T, _ *tally) { r.roll(t, webhook) }},
+		{"webhook replica deleted", noFailures, noFailures, false, func(t *testing.T, _ *tally) {
+			r.run(t, "kubectl", "delete", "pod", "--namespace", releaseNamespace, r.pods(t, webhook)[0].Name)
+			r.awaitSteady(t)
+		}},
+		{"CA rotated", noFailures, noFailures, false, func(t *testing.T, _ *tally) { r.rotateCA(t) }},
+		// The API server does not retry a webhook call, and calls a dead replica until the kubelet reports it.
+		{"webhook replica SIGKILL", noFailures, nothingWrong, false, func(t *testing.T, _ *tally) { r.crash(t, webhook) }},
+		{"agent SIGKILL", nothingWrong, noFailures, false, func(t *testing.T, _ *tally) { r.crash(t, agent) }},
+		{fmt.Sprintf("%d pods churning", churnPods), noFailures, noFailures, false, func(t *testing.T, into *tally) {
+			r.churn(t, into, churnPods)
+		}},
+		{fmt.Sprintf("API server down %.0f s", outage.Seconds()), noFailures, noFailures, true, func(t *testing.T, _ *tally) {
+			r.stopAPIServer(t, outage)
+		}},
+	} {
+		t.Run(each.name, func(t *testing.T) { r.measure(t, each) })
+	}
+	fmt.Println()
+	check(t, r.table.Flush())
+	fmt.Println()
+}
+
+func newFaultRun(t *testing.T) *faultRun {
+	r := &faultRun{cluster: newCluster(t), askers: map[string]string{}, table: tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)}
+	fmt.Fprintln(r.table, "FAULT\tREQUESTS FOR\tMADE\tFAILED\tWRONG")
+	defer r.describeOnFailure(t)
+	r.install(t, "--wait")
+	r.tenants = []tenant{r.newTenant(t, "shop", nil), r.newTenant(t, "bank", required)}
+	for _, n := range r.tenants {
+		for range 2 {
+			r.askers[reportName(n.start(t, nextName(), "agent", "ask-steadily"))] = n.role("agent")
+		}
+	}
+	for name, role := range r.askers {
+		r.reports.wantRole(t, name, role)
+	}
+	return r
+}
+
+func (r *faultRun) measure(t *testing.T, f fault) {
+	defer r.describeOnFailure(t)
+	var credentials, admissions tally
+	before := r.askedSoFar()
+	func() {
+		if !f.noAPI {
+			defer admit(t, &admissions, r.tenants...)()
+		}
+		if !f.noAPI && f.admissions == noFailures {
+			defer repeat(time.Second, func() { r.tenants[0].runOnce(t, &credentials, "ask", func(*corev1.Pod) {}) })()
+		}
+		f.inflict(t, &credentials)
+		r.awaitServed(t)
+	}()
+	for name, role := range r.askers {
+		for _, got := range r.reports.all(name)[before[name]:] {
+			credentials.addOutcome(name, got, role)
+		}
+	}
+	r.record(t, f.name, "credentials", &credentials, f.credentials)
+	if !f.noAPI {
+		r.record(t, f.name, "pod creation", &admissions, f.admissions)
+	}
+}
+
+func (r *faultRun) record(t *testing.T, name, kind string, counted *tally, promised promise) {
+	t.Helper()
+	fmt.Fprintf(r.table, "%s\t%s\t%d\t%d\t%d\n", name, kind, counted.requests, counted.failed, counted.wrong)
+	counted.want(t, promised)
+}
+
+func (r *faultRun) askedSoFar() map[string]int {
+	counts := map[string]int{}
+	for name := range r.askers {
+		counts[name] = len(r.reports.all(name))
+	}
+	return counts
+}
+
+// awaitServed waits until every asker has been served again, which also shows that it still asks.
+func (r *faultRun) awaitServed(t *testing.T) {
+	t.Helper()
+	for name, before := range r.askedSoFar() {
+		await(t, func() error {
+			if seen := r.reports.all(name); len(seen) < before+10 || seen[len(seen)-1].RoleARN != r.askers[name] {
+				return fmt.Errorf("%s is not being served: %s", name, seen[len(seen)-1].Error)
+			}
+			return nil
+		})
+	}
+}
+
+// churn runs pods of two roles through the node's few addresses. Each also asks as its neighbours.
+func (r *faultRun) churn(t *testing.T, into *tally, pods int) {
+	const atOnce = 5
+	addresses := make([]string, pods)
+	var workers sync.WaitGroup
+	for worker := range atOnce {
+		workers.Go(func() {
+			for i := worker; i < pods && !t.Failed(); i += atOnce {
+				pod, got := r.tenants[i%2].runOnce(t, into, "ask-as-neighbours", r.reports.addNeighbour)
+				if addresses[i] = got.address; got.address == "" {
+					t.Error(got.Error)
+				}
+				for _, reply := range r.reports.all(reportName(pod) + "-neighbours") {
+					into.addOutcome(reportName(pod)+" as a neighbour", reply, "")
+				}
+				// The others stay in the API as finished pods, with an address that is no longer theirs.
+				if i%3 == 0 {
+					if err := r.Delete(t.Context(), pod); err != nil {
+						t.Error(err)
+					}
+				}
+			}
+		})
+	}
+	workers.Wait()
+	distinct := map[string]bool{}
+	for _, address := range addresses {
+		distinct[address] = true
+	}
+	if t.Logf("%d pods used %d addresses", pods, len(distinct)); len(distinct) > pods/2 {
+		t.Error("too few addresses were reused to prove anything")
+	}
+}
+
+func (r *faultRun) stopAPIServer(t *testing.T, outage time.Duration) {
+	hold := filepath.Join(os.Getenv("SEALED_NODE"), "apiserver.hold")
+	check(t, os.WriteFile(hold, nil, 0o600))
+	written, err := os.ReadFile(filepath.Join(os.Getenv("SEALED_NODE"), "apiserver.pid"))
+	check(t, err)
+	pid, err := strconv.Atoi(strings.TrimSpace(string(written)))
+	check(t, err)
+	check(t, syscall.Kill(pid, syscall.SIGKILL))
+	time.Sleep(outage)
+	ready := []string{"kubectl", "get", "--raw=/readyz"}
+	if _, err := r.try(ready...); err == nil {
+		t.Error("the API server was up during its outage")
+	}
+	check(t, os.Remove(hold))
+	await(t, func() error {
+		time.Sleep(time.Second)
+		_, err := r.try(ready...)
+		return err
+	})
+}

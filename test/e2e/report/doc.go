@@ -1,0 +1,21 @@
+//go:build e2e
+
+// Package report is how test pods tell the test what they got. It does not involve the API
+// server, so it works while that is down.
+package report
+
+// Address is where the test listens, on the node.
+const Address = "10.200.0.1:8000"
+
+// Report is the result of one attempt, posted to /reports/<name>.
+type Report struct {
+	AccessKeyID, AccessKeySecret, SecurityToken string
+	// Detail is what the attempt found besides a key.
+	Detail string
+	Error  string
+}
+
+// Neighbour is another pod, as listed by /neighbours.
+type Neighbour struct {
+	URI, Address string
+}

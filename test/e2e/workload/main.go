@@ -1,0 +1,81 @@
+//go:build e2e
+
+// Command workload is what test pods run: `workload ACTION NAME` acts and reports under NAME.
+// With no arguments it only waits, which also makes it the pods' sandbox.
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"log"
+	"net/http"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/ramjet-dev/ramjet/test/e2e/report"
+)
+
+const steadyPause = 25 * time.Millisecond
+
+// collector keeps its connection, unlike the SDKs' clients.
+var collector = &http.Client{Transport: &http.Transport{}, Timeout: time.Minute}
+
+func main() {
+	// The Go SDK copies this transport for each request, and would leave each connection open.
+	http.DefaultTransport.(*http.Transport).DisableKeepAlives = true
+	stopped, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM)
+	if len(os.Args) == 1 {
+		<-stopped.Done()
+		return
+	}
+	switch action, name := os.Args[1], os.Args[2]; action {
+	case "ask":
+		send(name, ask())
+	case "ask-and-wait":
+		send(name, ask())
+		<-stopped.Done()
+	case "wait-and-ask":
+		send(name+"-waiting", report.Report{})
+		<-stopped.Done()
+		time.Sleep(2 * time.Second) // The agent must have seen the deletion.
+		send(name, ask())
+	case "ask-steadily":
+		for stopped.Err() == nil {
+			send(name, ask())
+			time.Sleep(steadyPause)
+		}
+	case "ask-as-neighbours":
+		own := ask()
+		askAsNeighbours(name + "-neighbours")
+		send(name, own)
+	case "get-object":
+		send(name, getObject())
+	case "find-tokens":
+		send(name, findTokens())
+	default:
+		log.Fatal("unknown action")
+	}
+}
+
+func send(name string, result report.Report) {
+	body, _ := json.Marshal(result) // Strings always encode.
+	call(http.MethodPost, "/reports/"+name, body).Body.Close()
+}
+
+func call(method, path string, body []byte) *http.Response {
+	request, err := http.NewRequestWithContext(context.Background(), method, "http://"+report.Address+path, bytes.NewReader(body))
+	if err != nil {
+		log.Fatal(err)
+	}
+	response, err := collector.Do(request)
+	if err != nil {
+		log.Fatal(err)
+	}
+	return response
+}
+
+func failure(err error) report.Report { return report.Report{Error: fmt.Sprint(err)} }
