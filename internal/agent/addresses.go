@@ -53,7 +53,7 @@ type sighting struct {
 	// tenant is nil unless the UID is that of the pod which holds the caller's address.
 	tenant *tenant
 	standing
-	// doubtful says that the pod is ending while another is starting, which may have its address.
+	// doubtful says that the API may be about to change the answer.
 	doubtful bool
 	// outdated is closed when it is worth looking again.
 	outdated <-chan struct{}
@@ -64,9 +64,11 @@ func (ts *tenants) sight(uid types.UID, caller netip.Addr) sighting {
 	defer ts.mu.RUnlock()
 	t := ts.holder(caller)
 	if t == nil || t.pod.uid != uid {
-		return sighting{outdated: ts.podsChanged}
+		return sighting{outdated: ts.changed}
 	}
-	return sighting{tenant: t, standing: t.standing, doubtful: t.pod.ending && ts.addressless > 0, outdated: ts.podsChanged}
+	// A starting pod may have taken an ending pod's address; an injected pod's binding may be on its way.
+	doubtful := t.pod.ending && ts.addressless > 0 || t.pod.expected && !t.everBound
+	return sighting{tenant: t, standing: t.standing, doubtful: doubtful, outdated: ts.changed}
 }
 
 func (ts *tenants) knows(address netip.Addr) bool {

@@ -16,6 +16,8 @@ type tenant struct {
 	standing
 	// asked says that the pod has called, and tokenSeen that its own token was found on the node.
 	asked, tokenSeen bool
+	// everBound says that a binding has been seen for it, at one time or another.
+	everBound bool
 	// audited is the last reply that was logged for it.
 	audited atomic.Pointer[reply]
 }
@@ -42,8 +44,8 @@ type tenants struct {
 	// claims lists the tenants that the API gives an address to, in the order it did so.
 	claims      map[netip.Addr][]*tenant
 	addressless int
-	// podsChanged is closed, and replaced, at each change of a pod.
-	podsChanged chan struct{}
+	// changed is closed, and replaced, whenever a tenant may have changed.
+	changed chan struct{}
 }
 
 func newTenants(decide func(*Pod) (plan, *failure), newSession func(plan, *Pod) *session) *tenants {
@@ -54,7 +56,7 @@ func newTenants(decide func(*Pod) (plan, *failure), newSession func(plan, *Pod) 
 		byUID:         map[types.UID]*tenant{},
 		sessions:      map[plan]*session{},
 		claims:        map[netip.Addr][]*tenant{},
-		podsChanged:   make(chan struct{}),
+		changed:       make(chan struct{}),
 	}
 }
 
@@ -78,8 +80,12 @@ func (ts *tenants) podChanged(_ kube.Key, old, current *Pod) {
 		t.pod = current
 		ts.settle(t)
 	}
-	close(ts.podsChanged)
-	ts.podsChanged = make(chan struct{})
+	ts.announce()
+}
+
+func (ts *tenants) announce() {
+	close(ts.changed)
+	ts.changed = make(chan struct{})
 }
 
 // rulesChanged decides again for the tenants of some ServiceAccounts.
@@ -89,6 +95,7 @@ func (ts *tenants) rulesChanged(affected func(account kube.Key) bool) {
 	for _, t := range ts.byUID {
 		if affected(t.pod.account) {
 			ts.settle(t)
+			ts.announce()
 		}
 	}
 }
@@ -108,6 +115,7 @@ func (ts *tenants) takeOn(t *tenant, asked, tokenSeen bool) {
 func (ts *tenants) settle(t *tenant) {
 	chosen, denial := ts.decide(t.pod)
 	t.denial, t.needsToken = denial, chosen.uses(v1alpha1.SourceOIDC)
+	t.everBound = t.everBound || denial == nil || denial.Code != codeNotBound
 	joins := denial == nil && (t.asked || t.pod.expected) && (t.tokenSeen || !t.needsToken)
 	if t.session != nil && (!joins || t.session.plan != chosen) {
 		ts.release(t)

@@ -11,7 +11,7 @@ import (
 const (
 	// addressWait covers a pod's first request, which can come before its address is in the API.
 	addressWait = 4 * time.Second
-	// doubtWait lets the API catch up before an ending pod's address is believed.
+	// doubtWait lets the API catch up before a doubtful sighting is believed.
 	doubtWait = 2 * time.Second
 
 	waitingPerCaller = 32
