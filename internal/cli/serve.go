@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/google/renameio/v2/maybe"
 	"github.com/spf13/cobra"
 
 	"github.com/ramjet-dev/ramjet/internal/credentials"
@@ -125,7 +124,7 @@ func (o *serveOptions) announce(command *cobra.Command, line string) error {
 		_, err := fmt.Fprint(command.OutOrStdout(), line)
 		return err
 	}
-	if err := maybe.WriteFile(o.uriFile, []byte(line), 0o600); err != nil {
+	if err := textfile.Replace(o.uriFile, []byte(line)); err != nil {
 		return fmt.Errorf("--uri-file: %w", err)
 	}
 	return nil

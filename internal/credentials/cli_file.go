@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
-	"github.com/google/renameio/v2/maybe"
 
 	"github.com/ramjet-dev/ramjet/internal/textfile"
 )
@@ -68,10 +67,8 @@ func rereadProfile(path, name string) (*cliFile, object, error) {
 	return file, profile, nil
 }
 
-// updateProfile changes some values of one profile and keeps all else, the file's mode and any
-// symbolic link to it included. The file is replaced in one step, so a crash leaves it whole.
+// updateProfile changes some values of one profile and keeps all else.
 func updateProfile(path, name string, changes object) error {
-	path = realPath(path)
 	info, err := os.Stat(path)
 	if err != nil {
 		return err
@@ -93,7 +90,7 @@ func updateProfile(path, name string, changes object) error {
 		return err
 	}
 	text.WriteByte('\n')
-	return maybe.WriteFile(path, text.Bytes(), info.Mode().Perm())
+	return textfile.Replace(path, text.Bytes())
 }
 
 // lockCLIFile keeps other Ramjet processes from using the same refresh token. The lock is a file
