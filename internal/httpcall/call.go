@@ -103,7 +103,7 @@ func (c Client) Do(ctx context.Context, request Request) (Reply, error) {
 		if ctx.Err() != nil {
 			err = context.Cause(ctx)
 		}
-		return &NoReplyError{"calling " + request.URL.Host + ": " + scrub(err.Error(), request.Secrets), err}
+		return &NoReplyError{"calling " + request.URL.Host + ": " + scrub(withoutReceivedText(err), request.Secrets), err}
 	}
 
 	start := time.Now()

@@ -1,8 +1,10 @@
 package httpcall
 
 import (
+	"context"
 	"errors"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httptrace"
@@ -56,23 +58,67 @@ func TestAnEndlessReplyIsCutOff(t *testing.T) {
 	}
 }
 
-func TestDirectReachesThroughAWrapper(t *testing.T) {
-	marked := false
-	client := Client{Transport: roundTripFunc(func(request *http.Request) (*http.Response, error) {
-		marked = request.Context().Value(directKey{}) != nil
-		proxy, err := NewTransport().Proxy(request)
-		if marked && (proxy != nil || err != nil) {
-			t.Errorf("proxy %v, %v", proxy, err)
+func TestAReplyThatIsNotHTTPIsNotQuoted(t *testing.T) {
+	for _, sent := range []string{`{"AccessKeySecret":"hunter2"}`, `{"AccessKeySecret": "hunter2"}`, "HTTP/1.1 200 OK\r\n{hunter2}"} {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			connection, _, _ := http.NewResponseController(w).Hijack()
+			_, _ = io.WriteString(connection, sent+"\r\n\r\n")
+			_ = connection.Close()
+		}))
+		target, _ := url.Parse(server.URL)
+		if _, err := (Client{}).Do(t.Context(), Request{URL: target}); err == nil || !strings.HasSuffix(err.Error(), "the reply is not valid HTTP") {
+			t.Errorf("%q: got %v", sent, err)
 		}
-		return nil, io.EOF
-	})}
+		server.Close()
+	}
+}
+
+func TestOnlyDirectClientsAvoidTheProxy(t *testing.T) {
 	t.Setenv("HTTP_PROXY", "http://proxy.invalid")
-	if _, _ = client.Direct().Do(t.Context(), Request{URL: unusedURL}); !marked {
-		t.Error("the request was not marked as direct")
+	t.Setenv("NO_PROXY", "other.invalid")
+	var dialled string
+	transport := NewTransport()
+	transport.DialContext = func(_ context.Context, _, address string) (net.Conn, error) {
+		dialled = address
+		return nil, io.EOF
 	}
-	if _, _ = client.Do(t.Context(), Request{URL: unusedURL}); marked {
-		t.Error("an ordinary request was marked as direct")
+	plain, wrapped := Client{Transport: transport}, Client{Transport: roundTripFunc(transport.RoundTrip)}
+	for name, test := range map[string]struct {
+		client Client
+		want   string
+	}{
+		"plain": {plain, "proxy.invalid:80"}, "direct": {plain.Direct(), "issuer.invalid:80"},
+		"wrapped": {wrapped, "proxy.invalid:80"}, "wrapped and direct": {wrapped.Direct(), "issuer.invalid:80"},
+	} {
+		if _, _ = test.client.Do(t.Context(), Request{URL: unusedURL}); dialled != test.want {
+			t.Errorf("%s: dialled %s, want %s", name, dialled, test.want)
+		}
 	}
+}
+
+func TestARedirectIsNotFollowed(t *testing.T) {
+	server := httptest.NewServer(http.RedirectHandler("/elsewhere", http.StatusTemporaryRedirect))
+	defer server.Close()
+	target, _ := url.Parse(server.URL)
+	if reply, err := (Client{}).Do(t.Context(), Request{URL: target}); err != nil || reply.Status != http.StatusTemporaryRedirect {
+		t.Errorf("got HTTP %d, %v", reply.Status, err)
+	}
+}
+
+func FuzzSecureURL(f *testing.F) {
+	for _, seed := range []string{"", " sts.example\n", "HTTP://sts.example", "http://[::1]:1", "http://localhost@sts.example", "http://127.0.0.1.example", "ftp://a"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		got, err := ParseSecureURL(text)
+		if err != nil || got.Scheme == "https" {
+			return
+		}
+		host, _, _ := strings.Cut(got.Hostname(), "%")
+		if got.Scheme != "http" || (host != "localhost" && !net.ParseIP(host).IsLoopback()) {
+			t.Fatalf("%q would send secrets in the clear to %s", text, got)
+		}
+	})
 }
 
 func TestScrub(t *testing.T) {

@@ -55,3 +55,13 @@ func markFragments(text, secret string, hidden []bool) {
 		}
 	}
 }
+
+// withoutReceivedText drops what net/http quotes of a reply that is not HTTP. From a server that
+// forgot its headers, that is the credential itself.
+func withoutReceivedText(err error) string {
+	text := err.Error()
+	if strings.Contains(text, "malformed HTTP") || strings.Contains(text, "malformed MIME") {
+		return "the reply is not valid HTTP"
+	}
+	return text
+}

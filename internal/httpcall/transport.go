@@ -8,6 +8,8 @@ import (
 	"net/url"
 	"sync"
 	"time"
+
+	"golang.org/x/net/http/httpproxy"
 )
 
 var defaultTransport = sync.OnceValue(NewTransport)
@@ -16,7 +18,7 @@ var defaultTransport = sync.OnceValue(NewTransport)
 // It speaks HTTP/1.1 only, where a call that times out takes its dead connection with it.
 func NewTransport() *http.Transport {
 	return &http.Transport{
-		Proxy: proxyUnlessDirect,
+		Proxy: proxyUnlessDirect(httpproxy.FromEnvironment()),
 		// A dial outlives the call that gave up on it, so it needs bounds of its own.
 		DialContext:            (&net.Dialer{Timeout: time.Minute}).DialContext,
 		TLSHandshakeTimeout:    time.Minute,
@@ -29,11 +31,14 @@ func NewTransport() *http.Transport {
 
 type directKey struct{}
 
-func proxyUnlessDirect(request *http.Request) (*url.URL, error) {
-	if request.Context().Value(directKey{}) != nil {
-		return nil, nil
+func proxyUnlessDirect(config *httpproxy.Config) func(*http.Request) (*url.URL, error) {
+	choose := config.ProxyFunc()
+	return func(request *http.Request) (*url.URL, error) {
+		if request.Context().Value(directKey{}) != nil {
+			return nil, nil
+		}
+		return choose(request.URL)
 	}
-	return http.ProxyFromEnvironment(request)
 }
 
 // Direct returns a client that uses no proxy. It can see to that for any *http.Transport, and for
