@@ -6,9 +6,10 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+	"unicode"
 
 	"github.com/google/go-cmp/cmp"
-	"golang.org/x/text/encoding/unicode"
+	wide "golang.org/x/text/encoding/unicode"
 
 	"github.com/ramjet-dev/ramjet/internal/ram"
 )
@@ -24,7 +25,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"clean": strings.Clone,
 		"BOM":   func(text string) string { return "\uFEFF" + text },
 		"UTF-16": func(text string) string {
-			encoded, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
+			encoded, _ := wide.UTF16(wide.LittleEndian, wide.UseBOM).NewEncoder().String(text)
 			return encoded
 		},
 		"CRLF":        strings.NewReplacer("\n", "\r\n").Replace,
@@ -54,6 +55,7 @@ var iniValues = map[string]string{
 	`"a # b"`: `a # b`, `'a ; b' # it's "so"`: `a ; b`, `"a"#b`: `"a"#b`, `%(type)s`: `%(type)s`, `"{"a": "b #c"}"`: `{"a": "b #c"}`,
 	fixturePolicy: fixturePolicy, fixturePolicy + ` # "note"`: fixturePolicy, "\"\"\"{\"a\":\n \"b #c\"}\"\"\"": "{\"a\":\n \"b #c\"}",
 	"`abc": "`abc", "`a`b": "`a`b", "`a # b` # note": "a # b", `"""a # b""" ; note`: "a # b", "{\n\"a\": 1\n} # note": "{\n\"a\": 1\n}",
+	"\n    " + fixturePolicy: fixturePolicy,
 }
 
 func TestINIValuesAreWholeAndWithoutComments(t *testing.T) {
@@ -63,6 +65,35 @@ func TestINIValuesAreWholeAndWithoutComments(t *testing.T) {
 			t.Errorf("%s: got %q, %v; want %q", written, got, err, want)
 		}
 	}
+}
+
+func TestAStrayPieceOfAPolicyIsNotIgnored(t *testing.T) {
+	for _, text := range []string{"policy = # narrowed\n" + fixturePolicy, "policy =\n# narrowed\n" + fixturePolicy, "policy = {\n\"Version\": \"1\",,\n"} {
+		if got, err := parseINI([]byte(text)); err == nil {
+			t.Errorf("%q was read as %q", text, got)
+		}
+	}
+}
+
+func FuzzINIValue(f *testing.F) {
+	for _, value := range iniValues {
+		f.Add(value)
+	}
+	f.Fuzz(func(t *testing.T, value string) {
+		forms := []string{}
+		if !strings.Contains(value+`""`, `"""`) && !strings.Contains(value, "\r") {
+			forms = append(forms, `"""`+value+`"""`)
+		}
+		if value != "" && !strings.ContainsFunc(value, unicode.IsSpace) && !strings.ContainsAny(value[:1], "\"'`{#;") {
+			forms = append(forms, value)
+		}
+		for _, written := range forms {
+			sections, err := parseINI([]byte("[a]\nkey = " + written + " # note\ntype = b"))
+			if want := (map[string]string{"key": value, "type": "b"}); err != nil || !cmp.Equal(sections["a"], want) {
+				t.Fatalf("%q was read as %q, %v", written, sections, err)
+			}
+		}
+	})
 }
 
 func FuzzINI(f *testing.F) {

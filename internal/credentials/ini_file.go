@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 )
 
@@ -11,6 +12,10 @@ import (
 const headlessSection = "DEFAULT"
 
 var unixLineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
+// keyPattern keeps a stray piece of a policy from passing for an unknown key, which would be
+// ignored and so leave the role wider than was meant.
+var keyPattern = regexp.MustCompile(`^\s*[^\s{}"][^{}"]*$`)
 
 // parseINI returns the values of each section, by normalKey. The SDKs' parser, gopkg.in/ini.v1,
 // will not do: it cuts a policy at a # inside it, and its errors quote lines that hold secrets.
@@ -27,7 +32,7 @@ func parseINI(data []byte) (map[string]map[string]string, error) {
 			if section, err = iniHeading(trimmed); sections[section] == nil {
 				sections[section] = map[string]string{}
 			}
-		case delimiter < 0 || normalKey(line[:delimiter]) == "":
+		case delimiter < 0 || !keyPattern.MatchString(line[:delimiter]):
 			err = errors.New("is not a [section], a key = value pair or a comment")
 		default:
 			if sections[section] == nil {
@@ -55,6 +60,9 @@ func iniHeading(line string) (string, error) {
 // at a # or ; that follows white space, outside quotes around the value and outside a JSON object.
 func iniValue(text string) (value, rest string, err error) {
 	text = strings.TrimLeft(text, blanks)
+	if below := strings.TrimLeft(text, blanks+"\n"); strings.HasPrefix(below, "{") {
+		text = below // A policy may start on the line after its key.
+	}
 	if value, after, spans := spanningValue(text); spans {
 		tail, rest, _ := strings.Cut(after, "\n")
 		if !endsLine(" " + tail) {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"strconv"
 	"time"
 
@@ -27,6 +28,8 @@ const (
 
 var errTooMuchOutput = fmt.Errorf("stopped for printing more than the limit of %d bytes", maxProcessOutputBytes)
 
+var assignment = regexp.MustCompile(`^\w+=`)
+
 // processSource runs a command that prints a credential.
 type processSource struct {
 	words   []string
@@ -41,6 +44,9 @@ func (c *Chain) externalProcess(s *settings) Source {
 	s.check("process_command", err)
 	if len(words) == 0 {
 		s.fail(errors.New("process_command names no program"))
+	} else if assignment.MatchString(words[0]) {
+		// Taken for the program's name, the value would be repeated in errors.
+		s.fail(errors.New("process_command starts with NAME=value, but is not run by a shell; put env before it"))
 	}
 	depth, _ := strconv.Atoi(c.getenv(envProcessDepth))
 	if depth >= maxProcessDepth {

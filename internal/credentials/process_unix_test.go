@@ -29,6 +29,7 @@ func TestAFailingProcessIsReportedWithoutItsOutput(t *testing.T) {
 		`echo $SECRET`:            "the output of echo is not a credential",
 		`yes $SECRET`:             "printing more than the limit of 262144 bytes",
 		`no-such-program $SECRET`: "not found",
+		`TOKEN=$SECRET helper`:    "put env before it",
 		`echo '$SECRET`:           "Unterminated",
 		`echo '{"AccessKeyId":"a","AccessKeySecret":"$SECRET","Expiration":"2001-01-01T00:00:00Z"}'`: "expired at 2001-01-01T00:00:00Z",
 	} {
