@@ -10,7 +10,7 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/ram"
 )
 
-// ErrClosed is returned by a Cache whose context has ended.
+// ErrClosed is returned to a caller who would wait for a Cache whose context has ended.
 var ErrClosed = errors.New("the credential is no longer kept")
 
 var errExpired = errors.New("the source returned a credential that has already expired")

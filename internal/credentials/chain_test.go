@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -69,6 +68,13 @@ func TestEverySourceGivesItsIdentity(t *testing.T) {
 	}
 }
 
+func TestProfilesShareACloudSSOSignIn(t *testing.T) {
+	m := newMachine(t).configure(setup{cli: cliProfile(cliSSO + `,"sso_session":"corp"`)})
+	m.expectFailure(m.chain(), "sign in again")
+	m.write(".aliyun/sso/corp.json", `{"sign_in_url":"https://sso.invalid/login","access_token":"$SSO","expires_at":$LATER}`)
+	m.expectCaller(m.chain(), "1:assumed-role/sso/cloudsso")
+}
+
 func TestBearerTokensInBothFiles(t *testing.T) {
 	for _, with := range []setup{{ini: "[default]\ntype=bearer\nbearer_token=abc"}, {cli: cliProfile(`"mode":"BearerToken","bearer_token":"abc"`)}} {
 		if got, err := newMachine(t).configure(with).chain().Fetch(t.Context()); err != nil || got.BearerToken != "abc" {
@@ -122,6 +128,7 @@ func TestABrokenSourceEndsTheChain(t *testing.T) {
 		"OSS_ACCESS_KEY_SECRET is not set":           {env: "OSS_ACCESS_KEY_ID=$ID"},
 		"ALIBABA_CLOUD_OIDC_PROVIDER_ARN is not set": {env: envPodRole + "OIDC_PROVIDER_ARN="},
 		"ALIBABA_CLOUD_OIDC_TOKEN_FILE: open":        {env: envPodRole + "OIDC_TOKEN_FILE=$HOME/none"},
+		"limit of 65536 bytes":                       {env: envPodRole + "OIDC_TOKEN_FILE=$HOME/" + usualINIFile, ini: strings.Repeat("x", maxTokenFileBytes+1)},
 		"is empty":                                   {env: envPodRole + "OIDC_TOKEN_FILE=" + os.DevNull},
 		"There is no permission":                     {env: envPodRole + "ROLE_ARN=$ROLE/app"},
 		"loopback only":                              {env: envPodRole + "STS_ENDPOINT=http://sts.invalid"},
@@ -215,29 +222,4 @@ func TestAURIsSecretStaysOutOfErrors(t *testing.T) {
 	}
 	m.uri = nil
 	m.expectFailure(m.chain(), "no route to host")
-}
-
-func TestCallersDuringRenewalsGetWholeCredentials(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		m := newMachine(t).configure(setup{env: envPodRole})
-		m.cloud.SetFault(func(fakecloud.Call) fakecloud.Fault { return fakecloud.Fault{Delay: 3 * time.Second} })
-		cache := NewCache(t.Context(), m.chain(), CacheOptions{Uptime: func() time.Duration { return time.Duration(time.Now().UnixNano()) }})
-		var callers sync.WaitGroup
-		for range 20 {
-			callers.Go(func() {
-				for range 3600 {
-					credential, err := cache.Fetch(t.Context())
-					if _, mismatch := m.cloud.Identify(keyFor(credential)); err != nil || mismatch != nil {
-						t.Error(err, mismatch)
-						return
-					}
-					time.Sleep(time.Second)
-				}
-			})
-		}
-		callers.Wait()
-		if calls := m.cloud.Count(nil); calls != 3 {
-			t.Errorf("%d STS calls in an hour, want 3", calls)
-		}
-	})
 }

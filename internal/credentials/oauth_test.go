@@ -85,6 +85,17 @@ func TestAReadOnlyOAuthProfileWorks(t *testing.T) {
 	})
 }
 
+func TestAProfileThatCannotWorkSaysWhy(t *testing.T) {
+	for want, fields := range map[string]string{
+		"oauth_site_type must be CN or INTL": `"oauth_site_type":"US","oauth_refresh_token":"$SECRET"`,
+		"no OAuth token; sign in again":      `"oauth_site_type":"CN"`,
+		"HTTP 401: InvalidAccessToken":       `"oauth_site_type":"CN","oauth_access_token":"$SECRET"`,
+	} {
+		m := newMachine(t).configure(setup{cli: cliProfile(`"mode":"OAuth",` + fields)})
+		m.expectFailure(m.chain(), want)
+	}
+}
+
 // Separate chains share only the file and its lock, as separate processes do.
 func TestOnlyOneOfManyChainsSpendsTheRefreshToken(t *testing.T) {
 	m := newMachine(t)

@@ -79,6 +79,15 @@ func TestRamjetReadsEachOfItsOwnJSONFormats(t *testing.T) {
 	}
 }
 
+func TestAnExpiryKeepsItsInstantInAnyZone(t *testing.T) {
+	m := newMachine(t, "")
+	m.write("output", `{"Version":1,"AccessKeyId":"a","SecretAccessKey":"b","SessionToken":"c","Expiration":"2099-01-02T07:00:00.75-05:00"}`)
+	m.write(cliFile, profile(`"mode":"External","process_command":"cat '$HOME/output'"`))
+	if stdout, stderr, _ := m.run(ramjet, "credentials"); !strings.Contains(stdout, `"Expiration":"2099-01-02T12:00:00Z"`) {
+		t.Errorf("got %s%s", stdout, stderr)
+	}
+}
+
 func TestItWorksAsAKubectlPlugin(t *testing.T) {
 	m := newMachine(t, "")
 	plugin := filepath.Join(m.home, "kubectl-ramjet")

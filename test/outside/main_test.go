@@ -8,6 +8,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -100,10 +102,15 @@ func newMachine(t *testing.T, env string) *machine {
 	later := time.Now().Add(time.Hour)
 	user, session := cloud.AddUser("1", "ops"), cloud.AddSession("acs:ram::1:role/held", "held", time.Hour)
 	access, refresh := cloud.AddOAuthLogin("oauth.aliyun.com", "acs:ram::1:role/person", time.Minute)
+	uri := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprintf(w, `{"Code":"Success","AccessKeyId":%q,"AccessKeySecret":%q,"SecurityToken":%q,"Expiration":%q}`,
+			session.ID, session.Secret, session.Token, later.UTC().Format(time.RFC3339))
+	}))
+	t.Cleanup(uri.Close)
 	m.expand = strings.NewReplacer(
 		"$ID", user.ID, "$SECRET", user.Secret, "$STSID", session.ID, "$STSSECRET", session.Secret, "$STSTOKEN", session.Token,
 		"$HOME", m.home, "$ROLE", "acs:ram::1:role", "$PROVIDER", provider, "$RAMJET", ramjet, "$LATER", fmt.Sprint(later.Unix()),
-		"$SSO", cloud.AddCloudSSOLogin("acs:ram::1:role/sso", "ac-1", time.Hour), "$ACCESS", access, "$REFRESH", refresh,
+		"$SSO", cloud.AddCloudSSOLogin("acs:ram::1:role/sso", "ac-1", time.Hour), "$ACCESS", access, "$REFRESH", refresh, "$URI", uri.URL,
 	).Replace
 	m.write("token", must(issuer.Token("pod", later)))
 	m.env = []string{
