@@ -227,7 +227,10 @@ func TestTimeAsleepCounts(t *testing.T) {
 		})
 		expectKey(t, cache, "key-1")
 		asleep.Store(int64(2 * time.Hour))
-		expectKey(t, cache, "key-2")
+		woke := time.Now()
+		if expectKey(t, cache, "key-2"); time.Since(woke) != 0 {
+			t.Errorf("waited %v for a timer that had slept too", time.Since(woke))
+		}
 	})
 }
 

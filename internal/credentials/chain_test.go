@@ -143,6 +143,7 @@ func TestABrokenSourceEndsTheChain(t *testing.T) {
 
 		`config.json: current is "gone"`:               {cli: `{"current":"gone","profiles":[{"name":"b",` + cliUserKey + `}]}`},
 		"config.json: broken JSON at line 2, column 1": {cli: "{\"access_key_secret\":\nx$SECRET}"},
+		"not UTF-8; save it as UTF-8":                  {cli: cliProfile(`"mode":"AK","note":"` + "\x95\x5c" + `",` + cliUserKey)},
 		"profiles must be a list":                      {cli: `{"profiles":"$SECRET"}`},
 		"source_profile loops: main -> b -> main":      {cli: cliProfile(chained+`"b"`, `{"name":"b",`+chained+`"main"}`)},
 		`source_profile is "gone"`:                     {cli: cliProfile(chained + `"gone"`)},

@@ -55,7 +55,7 @@ var iniValues = map[string]string{
 	`"a # b"`: `a # b`, `'a ; b' # it's "so"`: `a ; b`, `"a"#b`: `"a"#b`, `%(type)s`: `%(type)s`, `"{"a": "b #c"}"`: `{"a": "b #c"}`,
 	fixturePolicy: fixturePolicy, fixturePolicy + ` # "note"`: fixturePolicy, "\"\"\"{\"a\":\n \"b #c\"}\"\"\"": "{\"a\":\n \"b #c\"}",
 	"`abc": "`abc", "`a`b": "`a`b", "`a # b` # note": "a # b", `"""a # b""" ; note`: "a # b", "{\n\"a\": 1\n} # note": "{\n\"a\": 1\n}",
-	"\n    " + fixturePolicy: fixturePolicy,
+	"\n    " + fixturePolicy: fixturePolicy, "a\u00a0#\u00a0note": "a", "\u3000'a'\u3000; note": "a",
 }
 
 func TestINIValuesAreWholeAndWithoutComments(t *testing.T) {

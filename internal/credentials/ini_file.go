@@ -73,7 +73,7 @@ func iniValue(text string) (value, rest string, err error) {
 	line, rest, _ := strings.Cut(text, "\n")
 	line = strings.TrimSpace(line)
 	// A secret may begin with a comment mark, but has no space after it.
-	if line == "" || (isCommentMark(line[0]) && (len(line) == 1 || isBlank(line[1]))) {
+	if line == "" || (isCommentMark(line[0]) && (len(line) == 1 || startsBlank(line[1:]))) {
 		return "", rest, nil
 	}
 	if quote := line[0]; strings.IndexByte("\"'`", quote) >= 0 {
@@ -84,7 +84,7 @@ func iniValue(text string) (value, rest string, err error) {
 		}
 	}
 	for i := 1; i < len(line); i++ {
-		if isBlank(line[i-1]) && isCommentMark(line[i]) {
+		if isCommentMark(line[i]) && endsBlank(line[:i]) {
 			return strings.TrimSpace(line[:i]), rest, nil
 		}
 	}
@@ -111,10 +111,12 @@ func spanningValue(text string) (value, after string, found bool) {
 // endsLine reports whether the rest of a line is blank, or a comment set off by white space.
 func endsLine(rest string) bool {
 	comment := strings.TrimLeft(rest, blanks)
-	return comment == "" || (isBlank(rest[0]) && isCommentMark(comment[0]))
+	return comment == "" || (startsBlank(rest) && isCommentMark(comment[0]))
 }
 
-const blanks = " \t"
+// blanks include the spaces that web pages and Chinese keyboards give.
+const blanks = " \t\u00a0\u3000"
 
-func isBlank(char byte) bool       { return strings.IndexByte(blanks, char) >= 0 }
+func startsBlank(text string) bool { return len(strings.TrimLeft(text, blanks)) < len(text) }
+func endsBlank(text string) bool   { return len(strings.TrimRight(text, blanks)) < len(text) }
 func isCommentMark(char byte) bool { return char == '#' || char == ';' }

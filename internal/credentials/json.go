@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"unicode/utf8"
 )
 
 // object is a JSON object whose values are kept as written, so that unknown ones survive a rewrite.
@@ -19,7 +20,12 @@ func parseObject(text []byte) (object, error) {
 	if syntax, broken := errors.AsType[*json.SyntaxError](err); broken {
 		before := text[:syntax.Offset]
 		line, column := bytes.Count(before, []byte("\n"))+1, len(before)-bytes.LastIndexByte(before, '\n')-1
-		return nil, fmt.Errorf("broken JSON at line %d, column %d", line, column)
+		err := fmt.Errorf("broken JSON at line %d, column %d", line, column)
+		if !utf8.Valid(text) {
+			// In GBK and Shift JIS, the second byte of a character can be a backslash.
+			err = fmt.Errorf("%w, in text that is not UTF-8; save it as UTF-8", err)
+		}
+		return nil, err
 	}
 	if err != nil || parsed == nil {
 		return nil, errors.New("not a JSON object")
