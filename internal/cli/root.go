@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -12,19 +13,35 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/version"
 )
 
+// The names under which kubectl looks for a plugin, and for that plugin's completions.
+const (
+	pluginName    = "kubectl-ramjet"
+	completerName = "kubectl_complete-ramjet"
+)
+
 // Run runs a command line, whose first word is the program's name, and returns the exit status.
 func Run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 	root := newRootCommand(args[0])
-	root.SetArgs(args[1:])
+	words := args[1:]
+	if programName(args[0]) == completerName {
+		words = append([]string{cobra.ShellCompRequestCmd}, words...)
+	}
+	root.SetArgs(words)
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
-	if err := root.ExecuteContext(ctx); err != nil {
+	switch err := root.ExecuteContext(ctx); {
+	case err == nil:
+		return 0
+	case errors.Is(err, errProblemFound):
+		return 2
+	default:
 		fmt.Fprintf(stderr, "%s: %v\n", root.DisplayName(), err)
 		return 1
 	}
-	return 0
 }
+
+func programName(path string) string { return strings.TrimSuffix(filepath.Base(path), ".exe") }
 
 func newRootCommand(program string) *cobra.Command {
 	root := &cobra.Command{
@@ -34,8 +51,8 @@ func newRootCommand(program string) *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	if strings.TrimSuffix(filepath.Base(program), ".exe") == "kubectl-ramjet" {
-		root.Use = "kubectl-ramjet"
+	if programName(program) == pluginName {
+		root.Use = pluginName
 		root.Annotations = map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl ramjet"}
 	}
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
@@ -43,6 +60,7 @@ func newRootCommand(program string) *cobra.Command {
 	})
 	root.AddCommand(
 		newCredentialsCommand(),
+		newExplainCommand(),
 		newServeCommand(),
 	)
 	return root

@@ -1,0 +1,66 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"sigs.k8s.io/yaml"
+)
+
+const (
+	outputText = "text"
+	outputJSON = "json"
+	outputYAML = "yaml"
+)
+
+// outputFlag is the value of -o.
+type outputFlag struct {
+	chosen  string
+	allowed []string
+}
+
+// addTo registers the flag. The first format is the default.
+func (f *outputFlag) addTo(command *cobra.Command, allowed ...string) {
+	f.chosen, f.allowed = allowed[0], allowed
+	command.Flags().VarP(f, "output", "o", "one of "+strings.Join(allowed, ", "))
+	_ = command.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(allowed, cobra.ShellCompDirectiveNoFileComp))
+}
+
+func (f *outputFlag) String() string { return f.chosen }
+func (f *outputFlag) Type() string   { return "format" }
+
+func (f *outputFlag) Set(text string) error {
+	if !slices.Contains(f.allowed, text) {
+		return errors.New("must be one of " + strings.Join(f.allowed, ", "))
+	}
+	f.chosen = text
+	return nil
+}
+
+// print writes a value as JSON or YAML.
+func (f *outputFlag) print(command *cobra.Command, value any) error {
+	var encoded bytes.Buffer
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	err := encoder.Encode(value)
+	text := encoded.Bytes()
+	if err == nil && f.chosen == outputYAML {
+		text, err = yaml.JSONToYAML(text)
+	}
+	if err == nil {
+		_, err = command.OutOrStdout().Write(text)
+	}
+	return err
+}
+
+func warn(command *cobra.Command, warnings ...string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(command.ErrOrStderr(), "Warning:", warning)
+	}
+}

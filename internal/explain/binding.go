@@ -1,0 +1,86 @@
+package explain
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/binding"
+)
+
+// examineRivals tells of all else that tries to bind the ServiceAccount, and loses.
+func (d *Diagnosis) examineRivals() {
+	subject, cluster := d.evidence.Subject, d.injector.Cluster
+	for _, rival := range subject.Bindings {
+		if rival == d.winner || binding.Winner([]*v1alpha1.RoleBinding{rival}, subject.Namespace, subject.ServiceAccount) == nil {
+			continue
+		}
+		d.report.add(Warning, Conflict,
+			fmt.Sprintf("RoleBinding %s gives ServiceAccount %s role %s, but the older RoleBinding %s wins",
+				rival.Name, subject.ServiceAccount, cluster.Role(&rival.Spec), d.winner.Name),
+			fmt.Sprintf("remove %s from the serviceAccounts of the binding that you do not want", subject.ServiceAccount))
+	}
+	subject.Bindings = nil
+	outranked := cluster.Resolve(subject).Identity
+	if d.identity.Origin == binding.FromAnnotation {
+		subject.Annotations.RoleARN, subject.Annotations.RoleName = "", ""
+		outranked = cluster.Resolve(subject).Identity
+	}
+	if outranked != nil && !outranked.Role.Is(d.identity.Role) {
+		d.report.add(Warning, Conflict,
+			fmt.Sprintf("an annotation on ServiceAccount %s names role %s, but %s takes precedence", subject.ServiceAccount, outranked.Role, d.origin()),
+			"remove the one that you do not want")
+	}
+}
+
+func (d *Diagnosis) origin() string {
+	if d.identity.Origin == binding.FromAnnotation {
+		return "the ramjet.dev annotation"
+	}
+	return d.identity.String()
+}
+
+func (d *Diagnosis) examineAccess() {
+	account := d.report.ServiceAccount
+	if d.evidence.AccountMissing {
+		d.report.add(Problem, ServiceAccountMissing, "ServiceAccount "+account+" does not exist, so the pod's token cannot be renewed",
+			d.kubectl("create serviceaccount %s", account)+", then "+d.restart())
+	}
+	for _, warning := range d.decision.Warnings {
+		d.report.add(Warning, InvalidAnnotation, warning, d.kubectl("edit serviceaccount %s", account))
+	}
+	access := d.access()
+	d.sources = access.Sources
+	severity := problemIf(len(access.Sources) == 0)
+	if access.PolicyInvalid != nil {
+		d.report.add(Problem, PolicyInvalid, access.PolicyInvalid.Error(), d.kubectl("edit ramrb %s", d.identity.Binding))
+	}
+	if access.ProviderMissing != nil {
+		d.report.add(severity, ProviderMissing, access.ProviderMissing.Error(), "enable RRSA on the cluster, and set one of those")
+	}
+	if access.GrantMissing != nil {
+		d.report.add(severity, GrantMissing, access.GrantMissing.Error(), "have that NodeRoleGrant created; the pod needs no restart")
+	}
+}
+
+// access goes by the controller's verdict on grants where the user may not read them.
+func (d *Diagnosis) access() binding.Access {
+	grants := d.evidence.Grants
+	access := d.identity.Access(grants.Value)
+	if !grants.Denied || access.GrantMissing == nil {
+		return access
+	}
+	if verdict := d.controllerSays(v1alpha1.ConditionGrantMissing); verdict != "" {
+		access.GrantMissing = errors.New(verdict)
+		return access
+	}
+	if !d.statusCurrent() {
+		d.report.add(Unchecked, GrantMissing, "you may not list NodeRoleGrants, and the binding's status is not yet up to date",
+			d.kubectl("describe ramrb %s", d.identity.Binding))
+	}
+	everything := v1alpha1.NodeRoleGrantSpec{Namespaces: []v1alpha1.NamespacePattern{"*"}, Roles: []v1alpha1.RolePattern{"*"}}
+	return d.identity.Access([]*v1alpha1.NodeRoleGrant{{Spec: everything}})
+}
+
+func (d *Diagnosis) mayUse(source v1alpha1.Source) bool { return slices.Contains(d.sources, source) }

@@ -1,0 +1,85 @@
+package explain
+
+import (
+	"fmt"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/inject"
+	"github.com/ramjet-dev/ramjet/internal/ram"
+)
+
+// examineInjection compares the pod with what it would get if it were created now.
+func (d *Diagnosis) examineInjection() {
+	stale := d.freshness != inject.Current
+	d.examineWebhook(stale)
+	switch d.freshness {
+	case inject.Missed:
+		d.explainMissed()
+	case inject.Older:
+		d.report.add(Problem, BindingChanged, fmt.Sprintf("the pod%s is not what %s now asks for", d.held(), d.identity), d.restart())
+	case inject.Current:
+		if d.identity.Delivery == v1alpha1.DeliveryAgent && d.report.Delivery == v1alpha1.DeliveryToken {
+			d.report.add(Warning, TokenFallback,
+				"the agent cannot serve this pod (host network, Windows, a virtual node or no agent), so it has Token delivery",
+				"nothing; the role and permissions are the same")
+		}
+	}
+	if refusal := d.injector.Admit(d.view, d.evidence.Namespace, d.decision).Refusal; stale && refusal != nil {
+		d.report.add(Problem, WouldBeRefused, "a new pod like this one would be refused: "+refusal.Error(), "change that before you restart the pod")
+	}
+}
+
+func (d *Diagnosis) explainMissed() {
+	if d.winner != nil && !d.pod.CreationTimestamp.After(d.winner.CreationTimestamp.Time) {
+		d.report.add(Problem, PodOlderThanBinding,
+			fmt.Sprintf("the pod is older than %s, and pods get their role only when they are created", d.identity), d.restart())
+		return
+	}
+	why := "it is older than " + d.identity.String() + ", or the webhook did not answer when it was created"
+	if d.winner != nil {
+		why = "the webhook did not answer when it was created, or its ServiceAccount was added to the binding later"
+	}
+	d.report.add(Problem, NotInjected, "the pod was not injected: "+why, d.restart())
+}
+
+// held describes what the pod was injected with. Its author can write the record, so it is checked.
+func (d *Diagnosis) held() string {
+	role, err := ram.ParseRoleARN(d.pod.Annotations[v1alpha1.RoleARNAnnotation])
+	if err != nil || d.report.Delivery == "" {
+		return ""
+	}
+	return fmt.Sprintf(", injected with role %s by %s delivery,", role, d.report.Delivery)
+}
+
+func (d *Diagnosis) examineWebhook(needed bool) {
+	switch installation := d.evidence.Installation; {
+	case installation.Unregistered:
+		d.report.add(problemIf(needed), WebhookDown, "there is no MutatingWebhookConfiguration ramjet, so Ramjet injects no new pod",
+			"install Ramjet's Helm chart")
+	case installation.Webhook != nil && installation.Webhook.ReadyReplicas == 0:
+		d.report.add(problemIf(needed), WebhookDown, "no replica of the webhook is ready, so no new pod is injected",
+			d.ramjetKubectl("describe deployment ramjet-webhook"))
+	}
+}
+
+// restart says how to have the pod created anew.
+func (d *Diagnosis) restart() string {
+	owner := metav1.GetControllerOf(d.pod)
+	if owner == nil {
+		return "restart the pod by deleting it and creating it again from its manifest"
+	}
+	// The pod's author chose the owner's name, and the user may paste this into a shell.
+	workload, isDeployment := strings.CutSuffix(owner.Name, "-"+d.pod.Labels["pod-template-hash"])
+	switch {
+	case len(validation.IsDNS1123Subdomain(owner.Name)) > 0 || owner.APIVersion != "apps/v1":
+	case owner.Kind == "ReplicaSet" && isDeployment:
+		return "restart the pod: " + d.kubectl("rollout restart deployment/%s", workload)
+	case owner.Kind == "StatefulSet" || owner.Kind == "DaemonSet":
+		return "restart the pod: " + d.kubectl("rollout restart %s/%s", strings.ToLower(owner.Kind), owner.Name)
+	}
+	return "restart the pod: " + d.kubectl("delete pod %s", d.pod.Name)
+}
