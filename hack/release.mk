@@ -52,5 +52,6 @@ dist: chart images cli ## Put the chart, the images, the CLI and their checksums
 # A packaged chart can read only its own folder.
 chart-sync:
 	@rm -rf charts/ramjet/generated
-	@mkdir charts/ramjet/generated
-	@cp -R config/crd config/rbac charts/ramjet/generated/
+	@mkdir -p charts/ramjet/generated/crd
+	@cp config/crd/*.yaml charts/ramjet/generated/crd/
+	@cp -R config/rbac charts/ramjet/generated/

@@ -61,7 +61,9 @@ func newRootCommand(program string) *cobra.Command {
 	root.AddCommand(
 		newCredentialsCommand(),
 		newExplainCommand(),
+		newInjectCommand(),
 		newServeCommand(),
+		newTrustPolicyCommand(),
 	)
 	return root
 }

@@ -1,0 +1,15 @@
+// Package crd holds the generated CustomResourceDefinitions, so that the CLI can judge an object
+// offline exactly as the API server would.
+package crd
+
+import _ "embed" // For go:embed.
+
+// RoleBindings is the CRD of RoleBinding, as YAML.
+//
+//go:embed ramjet.dev_rolebindings.yaml
+var RoleBindings string
+
+// NodeRoleGrants is the CRD of NodeRoleGrant, as YAML.
+//
+//go:embed ramjet.dev_noderolegrants.yaml
+var NodeRoleGrants string

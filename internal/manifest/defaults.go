@@ -1,0 +1,44 @@
+package manifest
+
+// node is a JSON object of any shape.
+type node = map[string]any
+
+const defaultTokenSeconds int64 = 3600
+
+// applyDefaults fills in those of the API server's defaults that injection depends on.
+func applyDefaults(spec node) {
+	setDefault(spec, "serviceAccountName", spec["serviceAccount"]) // The field's old name.
+	setDefault(spec, "serviceAccountName", "default")
+	for _, list := range []string{"initContainers", "containers"} {
+		for _, reference := range descend(spec, list, "env", "valueFrom", "fieldRef") {
+			setDefault(reference, "apiVersion", "v1")
+		}
+	}
+	for _, token := range descend(spec, "volumes", "projected", "sources", "serviceAccountToken") {
+		setDefault(token, "expirationSeconds", defaultTokenSeconds)
+	}
+}
+
+func setDefault(parent node, key string, value any) {
+	if held := parent[key]; held == nil || held == "" {
+		parent[key] = value
+	}
+}
+
+// descend returns the objects at a path, going through every item of each list on the way.
+func descend(parent node, path ...string) []node {
+	if len(path) == 0 {
+		return []node{parent}
+	}
+	children, isList := parent[path[0]].([]any)
+	if !isList {
+		children = []any{parent[path[0]]}
+	}
+	var found []node
+	for _, child := range children {
+		if next, isMap := child.(node); isMap {
+			found = append(found, descend(next, path[1:]...)...)
+		}
+	}
+	return found
+}

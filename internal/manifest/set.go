@@ -1,0 +1,88 @@
+package manifest
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/kube"
+)
+
+// Set is the objects of some files. Their order does not matter, except that of two with one name
+// the later replaces the earlier, as it does with `kubectl apply`.
+type Set struct {
+	// Namespace is for objects that name none.
+	Namespace string
+
+	objects  []*object
+	index    map[identity]int
+	warnings []string
+}
+
+type identity struct {
+	typeName string
+	key      kube.Key
+}
+
+// Read adds the objects of one file.
+func (s *Set) Read(name string, input io.Reader) error {
+	objects, err := decode(name, input)
+	if err != nil {
+		return err
+	}
+	if s.index == nil {
+		s.index = map[identity]int{}
+	}
+	for _, o := range objects {
+		_, isWorkload := templates[o.typeName()]
+		if !isWorkload && collectors[o.typeName()] == nil {
+			err = s.passOver(o)
+		} else {
+			err = s.add(o)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", o, err)
+		}
+	}
+	return nil
+}
+
+func (s *Set) passOver(o *object) error {
+	switch {
+	case o.GroupVersionKind().Group == v1alpha1.GroupVersion.Group && !strings.HasSuffix(o.GetKind(), "List"):
+		return fmt.Errorf("this group has only the kinds RoleBinding and NodeRoleGrant, in %s", v1alpha1.GroupVersion)
+	case o.looksLikeWorkload():
+		s.warnings = append(s.warnings, fmt.Sprintf("%s: left out, since %s is not a built-in workload", o, o.typeName()))
+	}
+	return nil
+}
+
+func (s *Set) add(o *object) error {
+	// The accessors take a name or namespace that is not text for one that is missing.
+	metadata := &object{}
+	metadata.Object = node{"metadata": o.Object["metadata"]}
+	if _, err := metadata.into(&metav1.PartialObjectMetadata{}); err != nil {
+		return err
+	}
+	if o.name() == "" {
+		return errors.New("metadata.name is missing")
+	}
+	if kind := o.GetKind(); kind == "Namespace" || kind == "NodeRoleGrant" {
+		o.SetNamespace("")
+	} else {
+		o.SetNamespace(cmp.Or(o.GetNamespace(), s.Namespace))
+	}
+	id := identity{o.typeName(), kube.Key{Namespace: o.GetNamespace(), Name: o.GetName()}}
+	if at, seen := s.index[id]; seen && id.key.Name != "" {
+		s.warnings = append(s.warnings, fmt.Sprintf("%s: replaces the one in %s", o, s.objects[at].origin))
+		s.objects[at] = o
+		return nil
+	}
+	s.index[id], s.objects = len(s.objects), append(s.objects, o)
+	return nil
+}
