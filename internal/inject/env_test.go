@@ -1,0 +1,47 @@
+package inject
+
+import "testing"
+
+func TestVariables(t *testing.T) {
+	const proxy = "{name: HTTP_PROXY, value: 'http://p'}"
+	withEnv := func(entries string) string { return "spec: {containers: [{name: app, env: [" + entries + "]}]}" }
+	for title, c := range map[string]struct{ binding, pod, name, value, said string }{
+		"Windows":           {byToken, "spec: {os: {name: windows}, containers: [{name: app}]}", EnvTokenFile, `C:\var\run\secrets\ack.alibabacloud.com\rrsa-tokens\token`, ""},
+		"its own role":      {byToken, withEnv("{name: ALIBABA_CLOUD_ROLE_ARN, value: own}"), EnvRoleARN, "own", "sets ALIBABA_CLOUD_ROLE_ARN itself"},
+		"its own valueFrom": {byToken, withEnv("{name: ALIBABA_CLOUD_ROLE_ARN, valueFrom: {secretKeyRef: {name: s, key: k}}}"), EnvRoleARN, "", "sets ALIBABA_CLOUD_ROLE_ARN itself"},
+		"its own region":    {byToken, withEnv("{name: ALIBABA_CLOUD_STS_REGION, value: own}"), EnvSTSRegion, "own", ""},
+		"static keys":       {byToken, withEnv("{name: ALIBABA_CLOUD_ACCESS_KEY_ID, value: k}"), "ALIBABA_CLOUD_ACCESS_KEY_ID", "k", "sets ALIBABA_CLOUD_ACCESS_KEY_ID itself"},
+		"empty static keys": {byToken, withEnv("{name: ALIBABA_CLOUD_ACCESS_KEY_ID}"), "ALIBABA_CLOUD_ACCESS_KEY_ID", "", ""},
+		"OIDC before a URI": {byAgent, withEnv("{name: ALIBABA_CLOUD_ROLE_ARN, value: own}"), EnvRoleARN, "own", "sets ALIBABA_CLOUD_ROLE_ARN itself"},
+		"node metadata":     {byToken + ", allowNodeMetadata: true", plain, EnvMetadataDisabled, "(unset)", ""},
+		"metadata first":    {byAgent + ", allowNodeMetadata: true", plain, EnvMetadataDisabled, "(unset)", "before the agent"},
+
+		"a proxy":                    {byAgent, withEnv(proxy), "NO_PROXY", "$(RAMJET_NODE_IP)", ""},
+		"a proxy in lower case":      {byAgent, withEnv("{name: http_proxy, value: p}, {name: no_proxy, value: 'a,'}"), "no_proxy", "a,$(RAMJET_NODE_IP)", ""},
+		"a proxy that all bypass":    {byAgent, withEnv(proxy + ", {name: NO_PROXY, value: '*'}"), "NO_PROXY", "*", ""},
+		"a list from a ConfigMap":    {byAgent, withEnv(proxy + ", {name: NO_PROXY, valueFrom: {configMapKeyRef: {name: c, key: k}}}"), "NO_PROXY", "", "cannot be extended"},
+		"a list that envFrom brings": {byAgent, "spec: {containers: [{name: app, envFrom: [{configMapRef: {name: c}}], env: [" + proxy + "]}]}", "NO_PROXY", "(unset)", "cannot be extended"},
+		"a proxy with Token":         {byToken, withEnv(proxy), "NO_PROXY", "(unset)", ""},
+	} {
+		t.Run(title, func(t *testing.T) {
+			got := setting{binding: c.binding}.admit(t, c.pod)
+			same(t, got.env(c.name), c.value)
+			got.wantSaid(t, c.said)
+		})
+	}
+}
+
+func TestReferencesComeAfterWhatTheyName(t *testing.T) {
+	env := setting{binding: byToken}.admit(t, "spec: {containers: [{name: app, env: [{name: OWN, value: $(ALIBABA_CLOUD_ROLE_ARN)}]}]}").Spec.Containers[0].Env
+	same(t, find(env, EnvRoleARN), 0)
+	same(t, find(env, "OWN"), len(env)-1)
+	env = setting{binding: byAgent}.admit(t, "spec: {containers: [{name: app, env: [{name: RAMJET_NODE_IP, value: own}]}]}").Spec.Containers[0].Env
+	same(t, find(env, EnvCredentialsURI) > find(env, EnvNodeIP), true)
+}
+
+func TestIPv6NodesAreBracketed(t *testing.T) {
+	in := installed
+	in.AgentIPv6 = true
+	same(t, setting{binding: byAgent, injector: &in}.admit(t, plain).env(EnvCredentialsURI),
+		"http://[$(RAMJET_NODE_IP)]:9911/v1/pods/$(RAMJET_POD_UID)/credentials")
+}

@@ -1,0 +1,178 @@
+package inject
+
+import (
+	"encoding/json"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	jsonpatch "github.com/evanphx/json-patch/v5"
+	"github.com/google/go-cmp/cmp"
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/binding"
+	"github.com/ramjet-dev/ramjet/test/podgen"
+)
+
+func TestMain(m *testing.M) {
+	podgen.Seed(1000)
+	os.Exit(m.Run())
+}
+
+var installed = Injector{
+	Cluster:   binding.Cluster{AccountID: "123", ID: "c1", Region: "cn-hangzhou", STSVPC: true},
+	AgentPort: DefaultAgentPort, AddonSTSEnv: true,
+}
+
+const (
+	byToken = "roleName: uploader"
+	byAgent = "roleName: uploader, delivery: Agent"
+	plain   = "spec: {containers: [{name: app}]}"
+)
+
+type tester interface {
+	Helper()
+	Fatalf(format string, args ...any)
+	Errorf(format string, args ...any)
+}
+
+func must(t tester, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+}
+
+// setting is all that surrounds a pod of shop/app.
+type setting struct {
+	// binding is the YAML fields of a RoleBinding's spec, or empty for none.
+	binding     string
+	annotations map[string]string
+	namespace   Namespace
+	injector    *Injector
+}
+
+func (s setting) decide(t tester, pod *Pod) (Injector, binding.Decision) {
+	t.Helper()
+	in := installed
+	if s.injector != nil {
+		in = *s.injector
+	}
+	subject := binding.Subject{
+		Namespace: "shop", ServiceAccount: "app", Annotations: binding.ReadAnnotations(s.annotations), AddonEnabled: pod.AddonEnabled(s.namespace),
+	}
+	if s.binding != "" {
+		rb := &v1alpha1.RoleBinding{}
+		must(t, yaml.UnmarshalStrict([]byte("{metadata: {namespace: shop, name: b}, spec: {serviceAccounts: [app], "+s.binding+"}}"), rb))
+		subject.Bindings = append(subject.Bindings, rb)
+	}
+	return in, in.Cluster.Resolve(subject)
+}
+
+// outcome is a pod after admission, patched by the library that the API server uses.
+type outcome struct {
+	Result
+	corev1.Pod
+	json string
+}
+
+func view(t tester, manifest string) (*Pod, []byte) {
+	t.Helper()
+	document, err := yaml.YAMLToJSON([]byte(manifest))
+	must(t, err)
+	if !strings.Contains(string(document), `"metadata"`) {
+		document = append([]byte(`{"metadata":{},`), document[1:]...)
+	}
+	var pod Pod
+	must(t, json.Unmarshal(document, &pod))
+	return &pod, document
+}
+
+func (s setting) admit(t tester, manifest string) outcome {
+	t.Helper()
+	pod, document := view(t, manifest)
+	in, decision := s.decide(t, pod)
+	return apply(t, document, in.Admit(pod, s.namespace, decision))
+}
+
+func apply(t tester, document []byte, result Result) outcome {
+	t.Helper()
+	if result.Patch != nil {
+		operations, err := jsonpatch.DecodePatch(result.Patch)
+		must(t, err)
+		document, err = operations.Apply(document)
+		must(t, err)
+	}
+	applied := outcome{Result: result, json: string(document)}
+	must(t, json.Unmarshal(document, &applied.Pod))
+	return applied
+}
+
+// edited returns the pod as another webhook, or the API server, would pass it on.
+func (o outcome) edited(t tester, change func(*corev1.Pod)) string {
+	t.Helper()
+	pod := o.DeepCopy()
+	change(pod)
+	document, err := json.Marshal(pod)
+	must(t, err)
+	return string(document)
+}
+
+func (o outcome) said() string {
+	said := slices.Clone(o.Warnings)
+	if o.Refusal != nil {
+		said = append(said, "refused: "+o.Refusal.Error())
+	}
+	return strings.Join(said, "\n")
+}
+
+// wantSaid wants silence when part is empty.
+func (o outcome) wantSaid(t tester, part string) {
+	t.Helper()
+	if said := o.said(); !strings.Contains(said, part) || part == "" && said != "" {
+		t.Errorf("want it to say %q, got %q", part, said)
+	}
+}
+
+// injected names the containers that mount the volume.
+func (o outcome) injected() string {
+	var names []string
+	for _, container := range slices.Concat(o.Spec.InitContainers, o.Spec.Containers) {
+		for _, mount := range container.VolumeMounts {
+			if mount.Name == VolumeName {
+				names = append(names, container.Name)
+			}
+		}
+	}
+	return strings.Join(names, " ")
+}
+
+// env returns the value that counts in the first container.
+func (o outcome) env(name string) string {
+	variables := o.Spec.Containers[0].Env
+	if at := find(variables, name); at >= 0 {
+		return variables[at].Value
+	}
+	return "(unset)"
+}
+
+func (o outcome) wantPod(t tester, manifest string) {
+	t.Helper()
+	var want corev1.Pod
+	must(t, yaml.UnmarshalStrict([]byte(manifest), &want))
+	got := o.DeepCopy()
+	delete(got.Annotations, v1alpha1.RevisionAnnotation)
+	if diff := cmp.Diff(&want, got); diff != "" {
+		t.Errorf("-want +got:\n%s", diff)
+	}
+}
+
+func same[T comparable](t tester, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("want %v, got %v", want, got)
+	}
+}

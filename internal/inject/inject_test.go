@@ -1,0 +1,189 @@
+package inject
+
+import (
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+)
+
+func TestTokenDelivery(t *testing.T) {
+	setting{binding: byToken + ", stsRegion: cn-beijing, tokenExpirationSeconds: 900"}.admit(t, plain).wantPod(t, `
+metadata:
+  labels: {ramjet.dev/delivery: Token}
+  annotations: {ramjet.dev/role-arn: "acs:ram::123:role/uploader"}
+spec:
+  containers:
+    - name: app
+      env:
+        - {name: ALIBABA_CLOUD_ROLE_ARN, value: "acs:ram::123:role/uploader"}
+        - {name: ALIBABA_CLOUD_OIDC_PROVIDER_ARN, value: "acs:ram::123:oidc-provider/ack-rrsa-c1"}
+        - {name: ALIBABA_CLOUD_OIDC_TOKEN_FILE, value: /var/run/secrets/ack.alibabacloud.com/rrsa-tokens/token}
+        - {name: ALIBABA_CLOUD_STS_ENDPOINT, value: sts-vpc.cn-beijing.aliyuncs.com}
+        - {name: ALIBABA_CLOUD_STS_REGION, value: cn-beijing}
+        - {name: ALIBABA_CLOUD_VPC_ENDPOINT_ENABLED, value: "true"}
+        - {name: ALIBABA_CLOUD_ROLE_SESSION_NAME, value: shop.app}
+        - {name: ALIBABA_CLOUD_ECS_METADATA_DISABLED, value: "true"}
+      volumeMounts:
+        - {name: rrsa-oidc-token, mountPath: /var/run/secrets/ack.alibabacloud.com/rrsa-tokens, readOnly: true}
+  volumes:
+    - name: rrsa-oidc-token
+      projected:
+        defaultMode: 420
+        sources: [{serviceAccountToken: {audience: sts.aliyuncs.com, expirationSeconds: 900, path: token}}]`)
+}
+
+const agentPod = `
+metadata:
+  labels: {ramjet.dev/delivery: Agent}
+  annotations: {ramjet.dev/role-arn: "acs:ram::123:role/uploader"}
+spec:
+  containers:
+    - name: app
+      env:
+        - {name: RAMJET_NODE_IP, valueFrom: {fieldRef: {apiVersion: v1, fieldPath: status.hostIP}}}
+        - {name: RAMJET_POD_UID, valueFrom: {fieldRef: {apiVersion: v1, fieldPath: metadata.uid}}}
+        - {name: ALIBABA_CLOUD_CREDENTIALS_URI, value: "http://$(RAMJET_NODE_IP):9911/v1/pods/$(RAMJET_POD_UID)/credentials"}
+        - {name: ALIBABA_CLOUD_ECS_METADATA_DISABLED, value: "true"}
+      volumeMounts:
+        - {name: rrsa-oidc-token, mountPath: /var/run/secrets/ramjet.dev/pod-uid, subPath: pod-uid, readOnly: true}
+  volumes:
+    - name: rrsa-oidc-token
+      projected:
+        defaultMode: 420
+        sources:
+          - serviceAccountToken: {audience: sts.aliyuncs.com, expirationSeconds: 3600, path: token}
+          - downwardAPI: {items: [{path: pod-uid, fieldRef: {apiVersion: v1, fieldPath: metadata.uid}}]}`
+
+func TestAgentDeliveryHidesTheToken(t *testing.T) {
+	setting{binding: byAgent}.admit(t, plain).wantPod(t, agentPod)
+}
+
+func TestUnknownFieldsSurvive(t *testing.T) {
+	got := setting{binding: byAgent}.admit(t, `
+spec:
+  future: 1
+  containers: [{name: app, future: 2, env: [{name: HTTP_PROXY, value: p}, {name: NO_PROXY, value: a, future: 3}]}]`)
+	same(t, strings.Count(got.json, `"future"`), 3)
+	same(t, got.injected(), "app")
+}
+
+func TestReinvocation(t *testing.T) {
+	for _, spec := range []string{byToken, byAgent} {
+		bound := setting{binding: spec}
+		first := bound.admit(t, "metadata: {generateName: web-}\n"+plain)
+		second := bound.admit(t, first.edited(t, func(pod *corev1.Pod) {
+			pod.Name = "web-abcde"
+			pod.Spec.Containers = append(pod.Spec.Containers, corev1.Container{Name: "mesh"})
+		}))
+		same(t, second.injected(), "app mesh")
+		same(t, len(second.Spec.Volumes), 1)
+		third := bound.admit(t, second.json)
+		same(t, string(third.Patch), "")
+		third.wantSaid(t, "")
+	}
+}
+
+func TestWhichContainersAreInjected(t *testing.T) {
+	const (
+		three = "spec: {initContainers: [{name: init}, {name: side, restartPolicy: Always}], containers: [{name: app}]}"
+		ours  = "{name: rrsa-oidc-token, projected: {sources: [{serviceAccountToken: {audience: sts.aliyuncs.com, path: token}}"
+	)
+	annotated := func(entries string) string { return "metadata: {annotations: {" + entries + "}}\n" + three }
+	mounting := func(volume, path string) string {
+		return "spec: {volumes: [" + ours + "]}}], containers: [{name: app, volumeMounts: [{name: " + volume + ", mountPath: " + path + "}]}]}"
+	}
+	for title, c := range map[string]struct{ pod, injected, said string }{
+		"every kind":               {three, "init side app", ""},
+		"no automount":             {"spec: {automountServiceAccountToken: false, containers: [{name: app}]}", "app", ""},
+		"only, loosely written":    {annotated(`ramjet.dev/only-containers: " app , init,"`), "init app", ""},
+		"skip wins":                {annotated("ramjet.dev/only-containers: 'app,init', ramjet.dev/skip-containers: init"), "app", ""},
+		"an unknown name":          {annotated("ramjet.dev/skip-containers: 'side,ap'"), "init app", `"ap"`},
+		"none left":                {annotated("ramjet.dev/only-containers: ap"), "", `"ap"`},
+		"the add-on's lists":       {annotated("pod-identity.alibabacloud.com/only-containers: 'app,side', pod-identity.alibabacloud.com/skip-containers: side"), "app", ""},
+		"opted out":                {"metadata: {labels: {ramjet.dev/injection: disabled}}\n" + three, "", ""},
+		"a static pod's mirror":    {annotated("kubernetes.io/config.mirror: x"), "", ""},
+		"already mounted":          {mounting(VolumeName, tokenFolder), "app", ""},
+		"mounted with a slash":     {mounting(VolumeName, tokenFolder+"/"), "app", ""},
+		"a mount above ours":       {mounting("own", "/var/run/secrets"), "app", ""},
+		"a mount at our path":      {mounting("own", tokenFolder), "", "refused: container app has volume own"},
+		"the same with a slash":    {mounting("own", tokenFolder+"/"), "", "refused: container app has volume own"},
+		"a mount over the token":   {mounting("own", tokenFile), "", "refused: container app has volume own"},
+		"a volume of our name":     {"spec: {volumes: [{name: rrsa-oidc-token, emptyDir: {}}], containers: [{name: app}]}", "", "refused: the pod has a volume named"},
+		"a secret beside the item": {"spec: {volumes: [" + ours + ", {secret: {name: s}}]}}], containers: [{name: app}]}", "", "refused: the pod has a volume named"},
+	} {
+		t.Run(title, func(t *testing.T) {
+			got := setting{binding: byToken}.admit(t, c.pod)
+			same(t, got.injected(), c.injected)
+			got.wantSaid(t, c.said)
+		})
+	}
+}
+
+func TestPodsThatTheAgentCannotServe(t *testing.T) {
+	noAgent := installed
+	noAgent.AgentPort = 0
+	for title, c := range map[string]struct {
+		setting
+		pod, why string
+	}{
+		"host network":    {pod: "spec: {hostNetwork: true, containers: [{name: app}]}", why: "host's network"},
+		"Windows":         {pod: "spec: {os: {name: windows}, containers: [{name: app}]}", why: "Windows"},
+		"an ECI label":    {pod: "metadata: {labels: {alibabacloud.com/eci: 'true'}}\n" + plain, why: "virtual node"},
+		"a compute class": {pod: "metadata: {labels: {alibabacloud.com/compute-class: general}}\n" + plain, why: "virtual node"},
+		"a node selector": {pod: "spec: {nodeSelector: {type: virtual-kubelet}, containers: [{name: app}]}", why: "virtual node"},
+		"an ECI namespace": {
+			setting{namespace: ReadNamespace(map[string]string{"alibabacloud.com/eci": "true"})}, plain, "virtual node",
+		},
+		"no agent": {setting{injector: &noAgent}, plain, "not installed"},
+	} {
+		t.Run(title, func(t *testing.T) {
+			c.binding = byAgent
+			got := c.admit(t, c.pod)
+			got.wantSaid(t, c.why)
+			same(t, got.Labels[v1alpha1.DeliveryLabel], "Token")
+			same(t, got.env(EnvCredentialsURI), "(unset)")
+			for _, different := range []string{"session: {policy: '{}'}", "sources: [Node]", "via: [{roleARN: 'acs:ram::1:role/hop'}]"} {
+				c.binding = byAgent + ", " + different
+				got = c.admit(t, c.pod)
+				got.wantSaid(t, "refused: the agent cannot serve this pod")
+				same(t, string(got.Patch), "")
+			}
+		})
+	}
+}
+
+func TestAMistypedAnnotationRefusesOnlyInTheRequiredTier(t *testing.T) {
+	mistyped := setting{annotations: map[string]string{v1alpha1.RoleARNAnnotation: "arn:aws:iam::1:role/a"}}
+	got := mistyped.admit(t, plain)
+	got.wantSaid(t, "write acs:ram::<account id>:role/<name>")
+	same(t, got.Refusal, nil)
+	mistyped.admit(t, "metadata: {labels: {ramjet.dev/injection: required}}\n"+plain).wantSaid(t, "refused: ")
+	mistyped.namespace.Required = true
+	mistyped.admit(t, plain).wantSaid(t, "refused: ")
+}
+
+func TestDebugContainers(t *testing.T) {
+	debug := func(then, now setting) outcome {
+		running := then.admit(t, plain)
+		old, _ := view(t, running.json)
+		pod, document := view(t, running.edited(t, func(pod *corev1.Pod) {
+			pod.Spec.EphemeralContainers = make([]corev1.EphemeralContainer, 1)
+			pod.Spec.EphemeralContainers[0].Name = "debug"
+		}))
+		in, decision := now.decide(t, pod)
+		return apply(t, document, in.AdmitEphemeral(pod, old, now.namespace, decision))
+	}
+	token, agent := setting{binding: byToken}, setting{binding: byAgent}
+	same(t, debug(token, token).Spec.EphemeralContainers[0].VolumeMounts[0].MountPath, tokenFolder)
+	served := debug(agent, agent).Spec.EphemeralContainers[0]
+	same(t, isSet(served.Env, EnvCredentialsURI), true)
+	same(t, len(served.VolumeMounts), 0)
+	for _, changed := range []outcome{debug(setting{}, token), debug(agent, token), debug(token, agent)} {
+		changed.wantSaid(t, "the debug container gets no role")
+		same(t, changed.Refusal, nil)
+		same(t, string(changed.Patch), "")
+	}
+}
