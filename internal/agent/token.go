@@ -31,6 +31,17 @@ type token struct {
 	expiry int64
 }
 
+// audience is a claim that a JWT may give as a list or, when there is one, as plain text.
+type audience []string
+
+func (a *audience) UnmarshalJSON(claim []byte) error {
+	if claim[0] == '"' {
+		*a = make(audience, 1)
+		return json.Unmarshal(claim, &(*a)[0])
+	}
+	return json.Unmarshal(claim, (*[]string)(a))
+}
+
 // readToken reads a pod's projected token from the kubelet's pods folder. The signature is for
 // STS to check; what makes the claims believable here is that only the kubelet can write the file.
 func readToken(podsFolder fs.FS, pod *Pod) (token, error) {
@@ -72,7 +83,7 @@ func checkClaims(text string, pod *Pod) (int64, bool) {
 	}
 	var claims struct {
 		Subject    string   `json:"sub"`
-		Audience   []string `json:"aud"`
+		Audience   audience `json:"aud"`
 		Expiry     int64    `json:"exp"`
 		Kubernetes struct {
 			Pod struct {

@@ -44,3 +44,11 @@ func (i *Issuer) Token(subject string, expires time.Time) (string, error) {
 func (i *Issuer) Sign(claims jwt.Claims) (string, error) {
 	return jwt.Signed(i.signer).Claims(claims).Serialize()
 }
+
+// PodToken signs a token that is bound to a pod, as the API server does for a projected volume.
+func (i *Issuer) PodToken(subject, podUID string, expires time.Time) (string, error) {
+	return jwt.Signed(i.signer).Claims(map[string]any{
+		"iss": i.URL, "sub": subject, "aud": []string{audience}, "exp": expires.Unix(),
+		"kubernetes.io": document{"pod": document{"uid": podUID}},
+	}).Serialize()
+}

@@ -1,0 +1,148 @@
+package agent
+
+import (
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/ramjet-dev/ramjet/test/fakecloud"
+)
+
+var failingModes = map[string]fakecloud.Mode{
+	"down": fakecloud.Down, "hanging": fakecloud.Hang, "throttled": fakecloud.Throttled, "302": fakecloud.Redirect,
+	"500": fakecloud.InternalError, "HTML": fakecloud.HTML, "missing fields": fakecloud.MissingFields,
+}
+
+func TestTheLastCredentialIsServedUntilItExpiresAndNeverAfter(t *testing.T) {
+	for name, mode := range failingModes {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(w *world) {
+				w.bindOwn("app")
+				pod := w.run("app")
+				first := w.wantRole(pod.ask(), "app")
+				w.setSTS(fakecloud.Fault{Mode: mode})
+				for range 59 {
+					w.pass(time.Minute)
+					pod.rotateToken(time.Hour)
+					same(w, "reply", pod.ask(), first)
+				}
+				same(w, "failing sessions", w.gauge("ramjet_agent_sessions_failing"), 1)
+				same(w, "the metric shows under a minute left", w.gauge("ramjet_agent_credential_min_ttl_seconds") <= 60, true)
+				w.pass(time.Minute)
+				w.wantRefusal(pod.ask(), codeUnavailable, "cannot get role "+arn("app"))
+				w.cloud.SetFault(nil)
+				w.pass(recovery)
+				w.wantRole(pod.ask(), "app")
+			})
+		})
+	}
+}
+
+func TestRetriesBackOffOutOfStep(t *testing.T) {
+	simulate(t, func(w *world) {
+		var mu sync.Mutex
+		calls := map[string][]time.Time{}
+		w.cloud.SetFault(func(call fakecloud.Call) fakecloud.Fault {
+			mu.Lock()
+			defer mu.Unlock()
+			calls[call.RoleARN] = append(calls[call.RoleARN], time.Now())
+			return fakecloud.Fault{Mode: fakecloud.Redirect}
+		})
+		w.bindOwn("a")
+		w.bindOwn("b")
+		pod := w.run("a")
+		w.run("b")
+		for range 600 {
+			w.pass(time.Second)
+			w.wantRefusal(pod.ask(), codeUnavailable, "quota")
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		a, b := calls[arn("a")], calls[arn("b")]
+		if len(a) < 10 || len(a) > 30 || a[5].Equal(b[5]) {
+			w.Errorf("in ten minutes:\n%v\n%v", a, b)
+		}
+	})
+}
+
+func TestARefusalDropsTheCredentialAndIsNotHammered(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		pod := w.run("app")
+		w.wantRole(pod.ask(), "app")
+		w.trustAccount("app", "someone-else")
+		w.pass(27 * time.Minute)
+		for range 6000 {
+			w.wantRefusal(pod.ask(), codeRefusedByRAM, "ramjet trust-policy")
+			w.pass(100 * time.Millisecond)
+		}
+		if calls := w.cloud.Count(nil); calls > 25 {
+			w.Errorf("ten minutes of asking made %d STS calls", calls)
+		}
+		w.trustAccount("app", "app")
+		w.pass(time.Minute)
+		w.wantRole(pod.ask(), "app")
+	})
+}
+
+func TestOneRolesHangLeavesOthersAlone(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("stuck")
+		w.bindOwn("app")
+		w.cloud.SetFault(func(call fakecloud.Call) fakecloud.Fault {
+			if call.RoleARN == arn("stuck") {
+				return fakecloud.Fault{Mode: fakecloud.Hang}
+			}
+			return fakecloud.Fault{}
+		})
+		stuck := w.run("stuck").askAside()
+		w.pass(time.Second)
+		same(w, "wait", w.wantRole(w.run("app").ask(), "app").took, 0)
+		w.wantRefusal(<-stuck, codeUnavailable, "timed out")
+	})
+}
+
+func TestAWrongClockChangesNothing(t *testing.T) {
+	for _, skew := range []time.Duration{-10 * time.Minute, 10 * time.Minute, -48 * time.Hour, 48 * time.Hour} {
+		t.Run(skew.String(), func(t *testing.T) {
+			simulate(t, func(w *world) {
+				w.skew.Store(int64(skew))
+				w.bindOwn("app")
+				pod := w.run("app")
+				for minute := range 180 {
+					if minute == 90 {
+						w.skew.Store(int64(-skew))
+					}
+					if left := time.Until(w.wantRole(pod.ask(), "app").Expires); left < 31*time.Minute {
+						w.Fatalf("minute %d: only %v left", minute, left)
+					}
+					w.pass(time.Minute)
+				}
+				if calls := w.cloud.Count(nil); calls > 10 {
+					w.Errorf("three hours made %d STS calls", calls)
+				}
+			})
+		})
+	}
+}
+
+func TestANodeThatWasPausedServesNothingExpired(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		pod := w.run("app")
+		w.wantRole(pod.ask(), "app")
+		w.paused.Store(int64(2 * time.Hour))
+		w.wantRole(pod.ask(), "app")
+	})
+}
+
+func TestOnePodsStaleTokenDoesNotFailItsSession(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		stale := w.run("app", func(p *testPod) { p.rotateToken(10 * time.Minute) })
+		w.wantRole(stale.ask(), "app")
+		fresh := w.run("app")
+		w.pass(3 * time.Hour)
+		w.wantRole(fresh.ask(), "app")
+	})
+}

@@ -1,0 +1,168 @@
+package agent
+
+import (
+	"net/http"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+)
+
+func TestAPodMayAskBeforeTheAPIKnowsOfIt(t *testing.T) {
+	simulate(t, func(w *world) {
+		pod := w.newPod("app")
+		answered := pod.askAside()
+		w.pass(time.Second)
+		pod.report()
+		w.pass(time.Second / 2)
+		pod.reportAddress()
+		w.pass(time.Second / 4)
+		w.bindOwn("app")
+		same(w, "wait", w.wantRole(<-answered, "app").took, 1750*time.Millisecond)
+	})
+}
+
+func TestEveryUnverifiedCallerGetsTheSameAnswerAndCostsNothing(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		w.bindOwn("other")
+		// Without the label nothing is fetched ahead, so any call to STS would be these callers' doing.
+		unlabelled := func(p *testPod) { p.Labels = nil }
+		victim, neighbour := w.run("app", unlabelled), w.run("other", unlabelled)
+		forwarded := request(w.Context(), neighbour.address, victim.UID)
+		forwarded.Header = http.Header{"X-Forwarded-For": {victim.address}, "X-Real-Ip": {victim.address}, "Forwarded": {"for=" + victim.address}}
+		deleted := w.run("app", unlabelled)
+		deleted.remove()
+
+		unknown := w.ask("10.9.9.9", "no-such-pod")
+		w.wantRefusal(unknown, codeNotVerified, "")
+		for who, got := range map[string]answer{
+			"a neighbour's UID":  w.ask(neighbour.address, victim.UID),
+			"no pod's UID":       w.ask(victim.address, "no-such-pod"),
+			"no pod's address":   w.ask("10.9.9.9", victim.UID),
+			"forwarding headers": w.send(forwarded),
+			"a deleted pod":      deleted.ask(),
+			"the host's network": w.run("app", unlabelled, func(p *testPod) { p.Spec.HostNetwork = true }).ask(),
+			"a pod that is done": w.run("app", unlabelled, func(p *testPod) { p.Status.Phase = corev1.PodSucceeded }).ask(),
+			"a pod that failed":  w.run("app", unlabelled, func(p *testPod) { p.Status.Phase = corev1.PodFailed }).ask(),
+		} {
+			same(w, who, got, unknown)
+		}
+		same(w, "STS calls", w.cloud.Count(nil), 0)
+	})
+}
+
+func TestAnAddressThatIsReusedCarriesNoRole(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		w.bindOwn("other")
+		old := w.run("app")
+		w.wantRole(old.ask(), "app")
+		// The API still shows the address on the old pod.
+		heir := w.run("other", func(p *testPod) { p.address = old.address })
+		old.report()
+		w.wantRefusal(w.ask(heir.address, old.UID), codeNotVerified, "")
+		w.wantRole(heir.ask(), "other")
+	})
+}
+
+func TestAnEndingPodsAddressIsDoubtedWhileAnotherPodAwaitsOne(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		old := w.run("app", func(p *testPod) { p.DeletionTimestamp = new(metav1.Now()) })
+		w.wantRole(old.ask(), "app")
+		heir := w.newPod("other")
+		heir.address = old.address
+		heir.report()
+		same(w, "wait when nobody claims the address", w.wantRole(old.ask(), "app").took, doubtWait)
+
+		withOldUID := old.askAside()
+		w.pass(time.Second)
+		heir.reportAddress()
+		w.wantRefusal(<-withOldUID, codeNotVerified, "")
+	})
+}
+
+func TestATerminatingPodIsServedUntilItsVolumesGo(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		pod := w.run("app")
+		w.wantRole(pod.ask(), "app")
+		pod.DeletionTimestamp = new(metav1.Now())
+		pod.report()
+		same(w, "wait", w.wantRole(pod.ask(), "app").took, 0)
+		w.files.Delete(pod.tokenFile())
+		w.wantRefusal(pod.ask(), codeNotVerified, "")
+	})
+}
+
+func TestAPodOfTheSameNameIsAnotherPod(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		old := w.run("app")
+		w.wantRole(old.ask(), "app")
+		w.run("other", func(p *testPod) { p.Name = old.Name })
+		w.wantRefusal(old.ask(), codeNotVerified, "")
+	})
+}
+
+func TestEachOfAPodsAddressesWorks(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		pod := w.run("app", func(p *testPod) { p.Status.PodIPs = []corev1.PodIP{{IP: "fd00:0::7"}} })
+		for _, from := range []string{pod.address, "::ffff:" + pod.address, "fd00::7"} {
+			w.wantRole(w.ask(from, pod.UID), "app")
+		}
+	})
+}
+
+func TestWhatAPodSaysOfItselfGrantsNothing(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.trustAccount("admin", "app")
+		pod := w.run("app", func(p *testPod) { p.Annotations = map[string]string{v1alpha1.RoleARNAnnotation: arn("admin")} })
+		w.wantRefusal(pod.ask(), codeNotBound, "no RoleBinding names ServiceAccount shop/app")
+		w.bindOwn("app")
+		w.wantRole(pod.ask(), "app")
+		w.wantRefusal(w.run("app", func(p *testPod) { p.Labels[v1alpha1.InjectionLabel] = "disabled" }).ask(), codeNotBound, "disabled")
+	})
+}
+
+func TestOnlyAPodsOwnTokenAdmitsItToASession(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		honest := w.run("app")
+		w.wantRole(honest.ask(), "app")
+		holding := func(token string) func(*testPod) {
+			return func(p *testPod) { w.files.Store(p.tokenFile(), token) }
+		}
+		stolen, _ := text(&w.files, honest.tokenFile())
+		for _, change := range []func(*testPod){
+			holding(stolen), holding("rubbish"), holding("a.b.c"), holding(string(make([]byte, longestToken+1))),
+			func(p *testPod) { w.files.Delete(p.tokenFile()) },
+			func(p *testPod) {
+				p.Spec.ServiceAccountName = "other"
+				p.rotateToken(time.Hour)
+				p.Spec.ServiceAccountName = "app"
+			},
+			func(p *testPod) { // A Secret could write over the token, so even the right claims count for nothing.
+				volume := p.Spec.Volumes[0].Projected
+				volume.Sources = append(volume.Sources, corev1.VolumeProjection{Secret: &corev1.SecretProjection{}})
+			},
+		} {
+			w.wantRefusal(w.run("app", change).ask(), codeNoToken, "")
+		}
+		w.pass(2 * time.Hour)
+		w.wantRole(honest.ask(), "app")
+	})
+}
+
+func TestAnAgentThatHasNoPodsYetSaysSo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t)
+		w.wantRefusal(w.newPod("app").ask(), codeUnavailable, "API server")
+	})
+}
