@@ -2,9 +2,9 @@ apiVersion: v2
 name: ramjet
 description: Gives each pod on Alibaba Cloud ACK its own RAM role, with no stored keys
 type: application
-# `make chart` stamps both versions into the package.
+# Both match the Makefile's VERSION, the tag that `make push` gives. `make chart` stamps them.
 version: 0.1.0
-appVersion: dev
+appVersion: "0.1.0"
 kubeVersion: ">=1.30.0-0"
 keywords: [alibaba-cloud, ack, ram, rrsa, workload-identity]
 annotations:

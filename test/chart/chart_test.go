@@ -1,6 +1,8 @@
 package chart
 
 import (
+	"maps"
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -37,19 +39,37 @@ monitoring: {labels: null}
 webhook: {resources: null, nodeSelector: null, podLabels: null, priorityClassName: ""}
 agent: {resources: null, affinity: null, tolerations: [], podAnnotations: null, podLabels: null}`
 
+// generated returns the manifests in a folder of config.
+func generated(t *testing.T, folder string) map[string]string {
+	t.Helper()
+	files := readFolder(t, "../../config/"+folder)
+	maps.DeleteFunc(files, func(name, _ string) bool { return !strings.HasSuffix(name, ".yaml") })
+	return files
+}
+
 func TestChartCopiesAreCurrent(t *testing.T) {
 	for _, folder := range []string{"crd", "rbac"} {
-		if diff := cmp.Diff(readFolder(t, "../../config/"+folder), readFolder(t, chartFolder+"/generated/"+folder)); diff != "" {
+		if diff := cmp.Diff(generated(t, folder), readFolder(t, chartFolder+"/generated/"+folder)); diff != "" {
 			t.Errorf("run `make chart-sync`:\n%s", diff)
 		}
 	}
 }
 
+func TestDefaultTagIsTheOnePushed(t *testing.T) {
+	makefile, err := os.ReadFile("../../Makefile")
+	check(t, err)
+	webhook, _ := podTemplates(t, render(t, ""))
+	image := webhook.Spec.Containers[0].Image
+	if tag := image[strings.LastIndex(image, ":")+1:]; !strings.Contains(string(makefile), "VERSION ?= "+tag+"\n") {
+		t.Errorf("the chart's appVersion, %s, is not the Makefile's VERSION", tag)
+	}
+}
+
 func TestCRDsAreWholeAndKept(t *testing.T) {
 	objects := render(t, "")
-	for _, generated := range readFolder(t, "../../config/crd") {
+	for _, document := range generated(t, "crd") {
 		var want apiextensionsv1.CustomResourceDefinition
-		check(t, yaml.Unmarshal([]byte(generated), &want))
+		check(t, yaml.Unmarshal([]byte(document), &want))
 		got := get[apiextensionsv1.CustomResourceDefinition](t, objects, "CustomResourceDefinition/"+want.Name)
 		if diff := cmp.Diff(want.Spec, got.Spec); diff != "" {
 			t.Errorf("%s changed in rendering:\n%s", want.Name, diff)

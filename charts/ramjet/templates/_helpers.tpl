@@ -27,7 +27,7 @@ labels:
 {{- define "ramjet.podLabels" -}}
 {{- $own := include "ramjet.selector" (last .) | fromYaml }}
 {{- $_ := set $own "ramjet.dev/injection" "disabled" }}
-{{- mergeOverwrite (dict) (index (first .).Values (last .)).podLabels $own | toYaml }}
+{{- mergeOverwrite (dict) ((index (first .).Values (last .)).podLabels | default dict) $own | toYaml }}
 {{- end }}
 
 {{/* The part of a pod's spec that both components share. Takes (list $ component). */}}
