@@ -107,7 +107,7 @@ agent:
   priorityClassName: system-node-critical
   resources:
     requests: {cpu: 10m, memory: 48Mi}
-    limits: {memory: 192Mi}
+    limits: {memory: 256Mi}
   nodeSelector:
     kubernetes.io/os: linux
   affinity:
