@@ -28,7 +28,9 @@ type outputFlag struct {
 func (f *outputFlag) addTo(command *cobra.Command, allowed ...string) {
 	f.chosen, f.allowed = allowed[0], allowed
 	command.Flags().VarP(f, "output", "o", "one of "+strings.Join(allowed, ", "))
-	_ = command.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(allowed, cobra.ShellCompDirectiveNoFileComp))
+	_ = command.RegisterFlagCompletionFunc("output", func(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+		return startingWith(typed, slices.Clone(allowed))
+	})
 }
 
 func (f *outputFlag) String() string { return f.chosen }

@@ -84,7 +84,7 @@ func (o *object) appendTo(objects []*object, depth int) ([]*object, error) {
 		return nil, fmt.Errorf("%s is not a Kubernetes object: it lacks apiVersion or kind", o.origin)
 	}
 	itemKind, named := strings.CutSuffix(o.GetKind(), "List")
-	if !named || itemKind != "" && !o.IsList() || o.Object["items"] == nil {
+	if !named || o.Object["items"] == nil || itemKind != "" && !isRead(o.GetAPIVersion()+" "+itemKind) {
 		return append(objects, o), nil
 	}
 	if depth == deepestList {

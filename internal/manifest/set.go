@@ -39,17 +39,22 @@ func (s *Set) Read(name string, input io.Reader) error {
 		s.index = map[identity]int{}
 	}
 	for _, o := range objects {
-		_, isWorkload := templates[o.typeName()]
-		if !isWorkload && collectors[o.typeName()] == nil {
-			err = s.passOver(o)
-		} else {
+		if isRead(o.typeName()) {
 			err = s.add(o)
+		} else {
+			err = s.passOver(o)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", o, err)
 		}
 	}
 	return nil
+}
+
+// isRead reports whether a kind makes pods or decides their roles.
+func isRead(typeName string) bool {
+	_, isWorkload := templates[typeName]
+	return isWorkload || collectors[typeName] != nil
 }
 
 func (s *Set) passOver(o *object) error {
@@ -80,6 +85,9 @@ func (s *Set) add(o *object) error {
 	id := identity{o.typeName(), kube.Key{Namespace: o.GetNamespace(), Name: o.GetName()}}
 	if at, seen := s.index[id]; seen && id.key.Name != "" {
 		s.warnings = append(s.warnings, fmt.Sprintf("%s: replaces the one in %s", o, s.objects[at].origin))
+		if created := s.objects[at].GetCreationTimestamp(); !created.IsZero() {
+			o.SetCreationTimestamp(created)
+		}
 		s.objects[at] = o
 		return nil
 	}
