@@ -174,8 +174,8 @@ func (c *cluster) describeOnFailure(t *testing.T) {
 	}
 	for _, command := range []string{
 		"kubectl get pods,ramrb --all-namespaces --output=wide",
-		"kubectl get events --all-namespaces --field-selector=type=Warning",
-		"kubectl logs --namespace=" + releaseNamespace + " --selector=app.kubernetes.io/name=ramjet --prefix --tail=25",
+		"kubectl get events --all-namespaces --field-selector=type=Warning,reason!=MissingClusterDNS",
+		"kubectl logs --namespace=" + releaseNamespace + " --selector=app.kubernetes.io/name=ramjet --prefix --tail=15",
 	} {
 		output, _ := c.try(strings.Fields(command)...)
 		t.Logf("$ %s\n%s", command, output)

@@ -72,6 +72,12 @@ func (c *collector) addNeighbour(pod *corev1.Pod) {
 	c.neighbours = append(c.neighbours, neighbour{reportName(pod), uri})
 }
 
+func (c *collector) forgetNeighbours() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.neighbours = nil
+}
+
 // listNeighbours gives the newest pods, and all that have had the caller's address before.
 func (c *collector) listNeighbours(w http.ResponseWriter, r *http.Request) {
 	caller, _, _ := net.SplitHostPort(r.RemoteAddr)

@@ -69,10 +69,26 @@ func testDropIn(t *testing.T, c *cluster) {
 	const prefix = "pod-identity.alibabacloud.com/"
 	n := c.newTenant(t, "addon", map[string]string{prefix + "injection": "on"})
 	n.addServiceAccount(t, "legacy", map[string]string{prefix + "role-name": n.roleName("legacy")})
-	pod := n.start(t, "legacy", "legacy", "ask-and-wait")
+	pod := n.start(t, "legacy", "legacy", "ask")
 	n.wantBound(t, pod)
+	var names []string
+	for _, variable := range pod.Spec.Containers[0].Env {
+		names = append(names, strings.TrimPrefix(variable.Name, "ALIBABA_CLOUD_"))
+	}
+	const addons = "ROLE_ARN OIDC_PROVIDER_ARN OIDC_TOKEN_FILE STS_ENDPOINT STS_REGION VPC_ENDPOINT_ENABLED"
+	if got := strings.Join(names, " "); got != addons {
+		t.Errorf("the pod has the variables %s, want the add-on's: %s", got, addons)
+	}
+}
+
+// explain exits 0 only if it finds no problem, so it has also found this node's agent.
+func testExplain(t *testing.T, c *cluster) {
+	n := c.newTenant(t, "explained", nil)
+	pod := n.start(t, "app", "agent", "ask-and-wait")
 	n.awaitPhase(t, pod, corev1.PodRunning)
-	if output := c.run(t, *cli, "explain", pod.Name, "-n", n.name); !strings.Contains(output, n.role("legacy")) {
-		t.Errorf("explain does not name the role:\n%s", output)
+	output := c.run(t, *cli, "explain", pod.Name, "-n", n.name,
+		"--check", "--sts-endpoint="+nodeAddress, "--ca-file=ca.crt")
+	if want := n.role("agent") + ": OK"; !strings.Contains(output, want) {
+		t.Errorf("explain printed no %q:\n%s", want, output)
 	}
 }

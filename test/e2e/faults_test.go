@@ -19,13 +19,16 @@ import (
 
 // fault is something that goes wrong while pods ask for credentials and are created.
 type fault struct {
-	name string
-	// What must hold meanwhile for credential requests and for pod creation.
-	credentials, admissions promise
+	name    string
+	inflict func(*testing.T, *counts)
+	// No request of any kind may ever be wrong, and only these may fail.
+	credentialsMayFail, admissionsMayFail bool
 	// noAPI says that no pod can be created meanwhile.
-	noAPI   bool
-	inflict func(t *testing.T, credentials *tally)
+	noAPI bool
 }
+
+// counts are the requests made during one fault.
+type counts struct{ credentials, asNeighbours, admissions tally }
 
 // faultRun is a release under load from two tenants, one in each admission tier.
 type faultRun struct {
@@ -43,21 +46,20 @@ func TestFaults(t *testing.T) {
 	}
 	r := newFaultRun(t)
 	for _, each := range []fault{
-		{"agent upgraded", noFailures, noFailures, false, func(t *testing.T, _ *tally) { r.roll(t, agent) }},
-		{"webhook upgraded", noFailures, noFailures, false, func(t *testing.T, _ *tally) { r.roll(t, webhook) }},
-		{"webhook replica deleted", noFailures, noFailures, false, func(t *testing.T, _ *tally) {
+		{name: "agent upgraded", inflict: func(t *testing.T, _ *counts) { r.roll(t, agent) }},
+		{name: "webhook upgraded", inflict: func(t *testing.T, _ *counts) { r.roll(t, webhook) }},
+		{name: "webhook pod deleted", inflict: func(t *testing.T, _ *counts) {
 			r.run(t, "kubectl", "delete", "pod", "--namespace", releaseNamespace, r.pods(t, webhook)[0].Name)
 			r.awaitSteady(t)
 		}},
-		{"CA rotated", noFailures, noFailures, false, func(t *testing.T, _ *tally) { r.rotateCA(t) }},
+		{name: "CA rotated", inflict: func(t *testing.T, _ *counts) { r.rotateCA(t) }},
 		// The API server does not retry a webhook call, and calls a dead replica until the kubelet reports it.
-		{"webhook replica SIGKILL", noFailures, nothingWrong, false, func(t *testing.T, _ *tally) { r.crash(t, webhook) }},
-		{"agent SIGKILL", nothingWrong, noFailures, false, func(t *testing.T, _ *tally) { r.crash(t, agent) }},
-		{fmt.Sprintf("%d pods churning", churnPods), noFailures, noFailures, false, func(t *testing.T, into *tally) {
-			r.churn(t, into, churnPods)
-		}},
-		{fmt.Sprintf("API server down %.0f s", outage.Seconds()), noFailures, noFailures, true, func(t *testing.T, _ *tally) {
+		{name: "webhook SIGKILL", admissionsMayFail: true, inflict: func(t *testing.T, _ *counts) { r.crash(t, webhook) }},
+		{name: "agent SIGKILL", credentialsMayFail: true, inflict: func(t *testing.T, _ *counts) { r.crash(t, agent) }},
+		{name: fmt.Sprintf("%d pods churning", churnPods), inflict: func(t *testing.T, into *counts) { r.churn(t, into, churnPods) }},
+		{name: fmt.Sprintf("API server down %.0f s", outage.Seconds()), noAPI: true, inflict: func(t *testing.T, into *counts) {
 			r.stopAPIServer(t, outage)
+			r.runNewPod(t, into)
 		}},
 	} {
 		t.Run(each.name, func(t *testing.T) { r.measure(t, each) })
@@ -86,33 +88,45 @@ func newFaultRun(t *testing.T) *faultRun {
 
 func (r *faultRun) measure(t *testing.T, f fault) {
 	defer r.describeOnFailure(t)
-	var credentials, admissions tally
+	var counted counts
 	before := r.askedSoFar()
 	func() {
 		if !f.noAPI {
-			defer admit(t, &admissions, r.tenants...)()
+			defer admit(t, &counted.admissions, r.tenants...)()
 		}
-		if !f.noAPI && f.admissions == noFailures {
-			defer repeat(time.Second, func() { r.tenants[0].runOnce(t, &credentials, "ask", func(*corev1.Pod) {}) })()
+		// A pod that missed injection would be counted again here, as a failed request.
+		if !f.noAPI && !f.admissionsMayFail {
+			defer repeat(time.Second, func() { r.runNewPod(t, &counted) })()
 		}
-		f.inflict(t, &credentials)
+		f.inflict(t, &counted)
 		r.awaitServed(t)
 	}()
 	for name, role := range r.askers {
 		for _, got := range r.reports.all(name)[before[name]:] {
-			credentials.addOutcome(name, got, role)
+			counted.credentials.addOutcome(name, got, role)
 		}
 	}
-	r.record(t, f.name, "credentials", &credentials, f.credentials)
+	r.record(t, f.name, "own credential", &counted.credentials, f.credentialsMayFail)
+	if counted.asNeighbours.requests > 0 {
+		r.record(t, f.name, "a neighbour's", &counted.asNeighbours, false)
+	}
 	if !f.noAPI {
-		r.record(t, f.name, "pod creation", &admissions, f.admissions)
+		r.record(t, f.name, "pod creation", &counted.admissions, f.admissionsMayFail)
 	}
 }
 
-func (r *faultRun) record(t *testing.T, name, kind string, counted *tally, promised promise) {
+func (r *faultRun) runNewPod(t *testing.T, into *counts) {
+	r.tenants[0].runOnce(t, &into.credentials, "ask", func(*corev1.Pod) {})
+}
+
+func (r *faultRun) record(t *testing.T, name, kind string, counted *tally, mayFail bool) {
 	t.Helper()
 	fmt.Fprintf(r.table, "%s\t%s\t%d\t%d\t%d\n", name, kind, counted.requests, counted.failed, counted.wrong)
-	counted.want(t, promised)
+	if mayFail {
+		counted.wantNoneWrong(t)
+	} else {
+		counted.wantAllRight(t)
+	}
 }
 
 func (r *faultRun) askedSoFar() map[string]int {
@@ -137,19 +151,19 @@ func (r *faultRun) awaitServed(t *testing.T) {
 }
 
 // churn runs pods of two roles through the node's few addresses. Each also asks as its neighbours.
-func (r *faultRun) churn(t *testing.T, into *tally, pods int) {
+func (r *faultRun) churn(t *testing.T, into *counts, pods int) {
 	const atOnce = 5
 	addresses := make([]string, pods)
 	var workers sync.WaitGroup
 	for worker := range atOnce {
 		workers.Go(func() {
 			for i := worker; i < pods && !t.Failed(); i += atOnce {
-				pod, got := r.tenants[i%2].runOnce(t, into, "ask-as-neighbours", r.reports.addNeighbour)
+				pod, got := r.tenants[i%2].runOnce(t, &into.credentials, "ask-as-neighbours", r.reports.addNeighbour)
 				if addresses[i] = got.address; got.address == "" {
 					t.Error(got.Error)
 				}
 				for _, reply := range r.reports.all(reportName(pod) + "-neighbours") {
-					into.addOutcome(reportName(pod)+" as a neighbour", reply, "")
+					into.asNeighbours.addOutcome(reportName(pod), reply, "")
 				}
 				// The others stay in the API as finished pods, with an address that is no longer theirs.
 				if i%3 == 0 {
@@ -161,6 +175,9 @@ func (r *faultRun) churn(t *testing.T, into *tally, pods int) {
 		})
 	}
 	workers.Wait()
+	if asked := into.asNeighbours.requests; asked < pods {
+		t.Errorf("%d pods asked as a neighbour only %d times", pods, asked)
+	}
 	distinct := map[string]bool{}
 	for _, address := range addresses {
 		distinct[address] = true

@@ -3,6 +3,9 @@
 package e2e
 
 import (
+	"fmt"
+	"net/netip"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -30,6 +33,7 @@ func testOtherCallers(t *testing.T, c *cluster) {
 		n.wantBound(t, pod)
 		c.reports.addNeighbour(pod)
 	}
+	defer c.reports.forgetNeighbours()
 	n.awaitPhase(t, finished, corev1.PodSucceeded)
 
 	host := n.pod("host", "agent", "ask-as-neighbours")
@@ -40,14 +44,49 @@ func testOtherCallers(t *testing.T, c *cluster) {
 	}
 	for _, pod := range []*corev1.Pod{host, n.start(t, "peer", "agent", "ask-as-neighbours")} {
 		n.wantBound(t, pod)
-		replies := c.reports.all(reportName(pod) + "-neighbours")
-		if len(replies) != 2 {
-			t.Errorf("%s asked as %d neighbours, want 2", pod.Name, len(replies))
+		c.wantRefusedAsNeighbours(t, pod, 2)
+	}
+}
+
+// A pod of another role takes the address of one that the API still shows with it.
+func testReusedAddress(t *testing.T, c *cluster) {
+	before, after := c.newTenant(t, "before", nil), c.newTenant(t, "after", nil)
+	finished := before.start(t, "finished", "agent", "ask")
+	address := before.wantBound(t, finished).address
+	c.reports.addNeighbour(finished)
+	defer c.reports.forgetNeighbours()
+	before.awaitPhase(t, finished, corev1.PodSucceeded)
+
+	leaseNext(t, netip.MustParseAddr(address))
+	heir := after.start(t, "heir", "agent", "ask-as-neighbours")
+	if got := after.wantBound(t, heir).address; got != address {
+		t.Fatalf("the second pod has the address %s, want %s", got, address)
+	}
+	c.wantRefusedAsNeighbours(t, heir, 1)
+}
+
+// leaseNext has the network plug-in give an address to the next pod, once it is free.
+func leaseNext(t *testing.T, address netip.Addr) {
+	t.Helper()
+	const leases = "/var/lib/cni/networks/pods/"
+	await(t, func() error {
+		if _, err := os.Stat(leases + address.String()); err == nil {
+			return fmt.Errorf("%s is still leased", address)
 		}
-		for _, got := range replies {
-			if got.AccessKeyID != "" || got.Detail != "403" && got.Detail != "404" {
-				t.Errorf("%s, asking as another pod, got status %s and role %q: %s", pod.Name, got.Detail, got.RoleARN, got.Error)
-			}
+		return nil
+	})
+	check(t, os.WriteFile(leases+"last_reserved_ip.0", []byte(address.Prev().String()), 0o600))
+}
+
+func (c *cluster) wantRefusedAsNeighbours(t *testing.T, pod *corev1.Pod, neighbours int) {
+	t.Helper()
+	replies := c.reports.all(reportName(pod) + "-neighbours")
+	if len(replies) != neighbours {
+		t.Errorf("%s asked as %d neighbours, want %d", pod.Name, len(replies), neighbours)
+	}
+	for _, got := range replies {
+		if got.AccessKeyID != "" || got.Detail != "403" && got.Detail != "404" {
+			t.Errorf("%s, asking as another pod, got status %s and role %q: %s", pod.Name, got.Detail, got.RoleARN, got.Error)
 		}
 	}
 }

@@ -30,7 +30,7 @@ func testUpgrade(t *testing.T, c *cluster) {
 	c.helm(t, "upgrade", "ramjet", "./ramjet", "--reuse-values", "--wait", "--set=webhook.podAnnotations.chart=newer")
 	c.awaitSteady(t)
 	stop()
-	admissions.want(t, noFailures)
+	admissions.wantAllRight(t)
 	c.awaitOutput(t, "newer", "kubectl", "get", "crd", "rolebindings.ramjet.dev", "--output=jsonpath={.spec.names.shortNames}")
 }
 
@@ -56,7 +56,7 @@ func testWebhookDown(t *testing.T, c *cluster) {
 	scale(2)
 	c.awaitOutput(t, "count=1", "kubectl", "get", "ramrb", "token", "--namespace", lenient.name,
 		"--output=jsonpath=count={.status.podsOutOfDate}")
-	c.awaitOutput(t, "restart", *cli, "explain", missed.Name, "-n", lenient.name)
+	c.awaitOutput(t, "restart the pod", *cli, "explain", missed.Name, "-n", lenient.name)
 }
 
 // The node is made new again: tainted, and with no agent yet.

@@ -20,13 +20,6 @@ type tally struct {
 	examples []string
 }
 
-type promise bool
-
-const (
-	noFailures   promise = true
-	nothingWrong promise = false
-)
-
 // add counts a request that should have got the role want, or none if that is empty.
 func (y *tally) add(who, got, want, problem string) {
 	y.mu.Lock()
@@ -53,10 +46,18 @@ func (y *tally) addOutcome(who string, got outcome, want string) {
 	y.add(who, role, want, got.Error)
 }
 
-func (y *tally) want(t *testing.T, promised promise) {
+func (y *tally) wantNoneWrong(t *testing.T) {
 	t.Helper()
-	if y.requests == 0 || y.wrong > 0 || promised == noFailures && y.failed > 0 {
-		t.Errorf("of %d requests %d failed and %d were wrong, such as %q", y.requests, y.failed, y.wrong, y.examples)
+	if y.requests == 0 || y.wrong > 0 {
+		t.Errorf("%d of %d requests were wrong: %q", y.wrong, y.requests, y.examples)
+	}
+}
+
+func (y *tally) wantAllRight(t *testing.T) {
+	t.Helper()
+	y.wantNoneWrong(t)
+	if y.failed > 0 {
+		t.Errorf("%d of %d requests failed: %q", y.failed, y.requests, y.examples)
 	}
 }
 
@@ -95,7 +96,11 @@ func admit(t *testing.T, into *tally, tenants ...tenant) (stop func()) {
 			if err == nil {
 				err = n.Delete(t.Context(), pod)
 			}
-			into.add(reportName(pod), pod.Annotations["ramjet.dev/role-arn"], n.role("token"), describe(err))
+			role := pod.Annotations["ramjet.dev/role-arn"]
+			if err == nil && role == "" && n.strict {
+				role = "no role, though one is required"
+			}
+			into.add(reportName(pod), role, n.role("token"), describe(err))
 		}
 	})
 }

@@ -5,6 +5,7 @@ package e2e
 import (
 	"context"
 	"fmt"
+	"maps"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
@@ -24,11 +25,13 @@ var (
 type tenant struct {
 	*cluster
 	name string
+	// strict says that its pods are in the required admission tier.
+	strict bool
 }
 
 func (c *cluster) newTenant(t *testing.T, name string, labels map[string]string) tenant {
 	t.Helper()
-	n := tenant{c, name}
+	n := tenant{c, name, maps.Equal(labels, required)}
 	c.create(t, &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: name, Labels: labels}})
 	c.create(t, &corev1.ConfigMap{ObjectMeta: n.meta("cloud"), Data: map[string]string{"ca.crt": c.cloudCA}})
 	for serviceAccount, delivery := range deliveries {
