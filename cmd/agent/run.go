@@ -82,9 +82,10 @@ func (p *program) serveMetrics(ctx context.Context, ready func() bool) (stop fun
 	}
 	routes := healthRoutes(ready)
 	routes.Handle("GET /metrics", promhttp.Handler())
-	const perCaller, inAll = 4, 64 // Pods can reach this port too.
+	const perCaller, inAll, lines = 4, 64, 64 // Pods can reach this port too.
 	connections := []*limit.Quota{limit.NewQuota(perCaller, inAll)}
-	return serveAside(limit.Listener{Listener: listener, Quotas: func(netip.Addr) []*limit.Quota { return connections }}, routes), nil
+	limited := limit.Listener{Listener: listener, MostLines: lines, Quotas: func(netip.Addr) []*limit.Quota { return connections }}
+	return serveAside(limited, routes), nil
 }
 
 // serveAside serves something that needs no draining.

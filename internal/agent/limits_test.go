@@ -130,6 +130,17 @@ func TestSlowIdleAndOversizedRequestsAreCutOff(t *testing.T) {
 			same(w, "time until "+sent+" is dropped", time.Since(started).Truncate(time.Second), want)
 		}
 		same(w, "status", status(connect(pod.address, get(pod, "X: "+strings.Repeat("x", 16<<10)+"\r\n"))), "HTTP/1.1 431 Request Header Fields Too Large")
+		same(w, "status", status(connect(pod.address, get(pod, strings.Repeat("X: x\r\n", requestLines)))), "HTTP/1.1 400 Bad Request")
+
+		kept := connect(pod.address, "")
+		replies := bufio.NewReader(kept)
+		for range requestLines {
+			go io.WriteString(kept, get(pod, "")) //nolint:errcheck // Reading the reply would fail too.
+			reply, err := http.ReadResponse(replies, nil)
+			w.must(err)
+			w.must(reply.Body.Close())
+			same(w, "status on a kept connection", reply.StatusCode, http.StatusOK)
+		}
 		w.pass(time.Minute)
 	})
 }

@@ -11,6 +11,7 @@ import (
 )
 
 const (
+	requestLines         = 64
 	connectionsPerCaller = 64
 	// Addresses that are no pod's have their own share, so they cannot crowd out known pods.
 	connectionsOfPods      = 2048
@@ -28,7 +29,7 @@ func (a *Agent) Serve(ctx context.Context, listener net.Listener, shutdownDelay 
 	overflow := limit.NewQuota(overflowPerCaller, overflowInAll)
 	ofPods := []*limit.Quota{limit.NewQuota(connectionsPerCaller, connectionsOfPods), overflow}
 	ofStrangers := []*limit.Quota{limit.NewQuota(connectionsPerCaller, connectionsOfStrangers), overflow}
-	limited := limit.Listener{Listener: listener, Quotas: func(caller netip.Addr) []*limit.Quota {
+	limited := limit.Listener{Listener: listener, MostLines: requestLines, Quotas: func(caller netip.Addr) []*limit.Quota {
 		if a.tenants.knows(caller) {
 			return ofPods
 		}

@@ -173,10 +173,12 @@ func TestSimulatedFaults(t *testing.T) {
 		// it may make nine quick retries and then two a minute.
 		mostCalls := 0
 		for end, round := time.Now().AddDate(0, 0, *days), 0; time.Now().Before(end); round++ {
-			minutes := min(longestFault, 1+n.random.IntN(2*longestFault))
-			n.suffer(faults[1+round%(len(faults)-1)], minutes)
+			next, minutes := faults[1+round%(len(faults)-1)], min(longestFault, 1+n.random.IntN(2*longestFault))
+			n.suffer(next, minutes)
 			n.suffer(none, 3+n.random.IntN(60))
-			mostCalls += sessions * (9 + 2*minutes)
+			if next.stopsRenewal() {
+				mostCalls += sessions * (9 + 2*minutes)
+			}
 		}
 
 		var table strings.Builder

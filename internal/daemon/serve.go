@@ -12,7 +12,8 @@ import (
 )
 
 const (
-	longestHeader = 8 << 10
+	// longestHeader makes 8 KiB, with the 4 that net/http adds.
+	longestHeader = 4 << 10
 	headerTimeout = 5 * time.Second
 	readTimeout   = 10 * time.Second
 	writeTimeout  = 20 * time.Second

@@ -11,6 +11,8 @@ type Listener struct {
 	net.Listener
 	// Quotas returns the quotas that a caller's connection may be charged to, in order.
 	Quotas func(caller netip.Addr) []*Quota
+	// MostLines, if not zero, bounds each request's lines. It is for plain HTTP without bodies.
+	MostLines int64
 }
 
 // Conn is a connection that holds a place in a quota until it is closed.
@@ -18,6 +20,7 @@ type Conn struct {
 	net.Conn
 	Caller netip.Addr
 	Quota  *Quota
+	lines  lineCounter
 	closed sync.Once
 }
 
@@ -31,7 +34,7 @@ func (l Listener) Accept() (net.Conn, error) {
 		caller := Caller(conn.RemoteAddr().String())
 		for _, quota := range l.Quotas(caller) {
 			if quota.Take(caller, 1) {
-				return &Conn{Conn: conn, Caller: caller, Quota: quota}, nil
+				return &Conn{Conn: conn, Caller: caller, Quota: quota, lines: lineCounter{most: l.MostLines}}, nil
 			}
 		}
 		_ = conn.Close()

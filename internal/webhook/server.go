@@ -14,7 +14,7 @@ import (
 
 const (
 	connectionsPerCaller = 512
-	connectionsInAll     = 2048
+	connectionsInAll     = 1280
 )
 
 // GetCertificate returns the certificate to serve with now.
