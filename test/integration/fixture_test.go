@@ -236,4 +236,3 @@ func envOf(container corev1.Container, name string) string {
 	}
 	return ""
 }
-

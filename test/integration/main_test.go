@@ -5,15 +5,15 @@ package integration
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/ramjet-dev/ramjet/test/podgen"
 	"github.com/ramjet-dev/ramjet/test/testbed"
 )
 
@@ -31,6 +31,9 @@ const nodeRole = "node"
 
 func TestMain(m *testing.M) {
 	testbed.BeSDKIfAsked()
+	podgen.Seed(200)
+	// The tests mostly wait, so more run at once than there are processors.
+	_ = flag.Set("test.parallel", "6")
 	if err := run(m); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
@@ -44,7 +47,9 @@ func run(m *testing.M) error {
 		return err
 	}
 	defer bed.Close()
-	if err := buildPrograms(ctx); err != nil {
+	// The programs have the race detector whenever the tests have it.
+	info, _ := debug.ReadBuildInfo()
+	if err := bed.Build(ctx, slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})); err != nil {
 		return err
 	}
 	if node, err = bed.NewNode(ctx, "node1"); err != nil {
@@ -69,19 +74,6 @@ func run(m *testing.M) error {
 		return fmt.Errorf("webhook:\n%s\nagent:\n%s", tail(webhook.Log()), tail(agent.Log()))
 	}
 	return errors.Join(endedWell(&webhook.Process), endedWell(agent))
-}
-
-// buildPrograms builds with the race detector whenever the tests have it.
-func buildPrograms(ctx context.Context) error {
-	bed.Bin = filepath.Join(bed.Dir, "bin")
-	args := []string{"build", "-C", bed.Root, "-trimpath", "-o", bed.Bin + "/"}
-	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		args = append(args, "-race")
-	}
-	if output, err := exec.CommandContext(ctx, "go", append(args, "./cmd/...")...).CombinedOutput(); err != nil {
-		return fmt.Errorf("go build: %w\n%s", err, output)
-	}
-	return nil
 }
 
 // endedWell also catches a data race, which sets the exit code, and a gap in the generated RBAC.

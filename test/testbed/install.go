@@ -63,12 +63,13 @@ metadata: {name: webhook, namespace: %[1]s}
 ---
 apiVersion: v1
 kind: ServiceAccount
-metadata: {name: agent, namespace: %[1]s}
----
-apiVersion: v1
-kind: ConfigMap
-metadata: {name: ack-cluster-profile, namespace: kube-system}
-data: {uid: %[2]q, clusterid: %[3]q}`, Namespace, Account, ClusterID))
+metadata: {name: agent, namespace: %[1]s}`, Namespace))
+	if err == nil && b.onACK {
+		err = b.Client.Create(ctx, &corev1.ConfigMap{
+			ObjectMeta: metav1.ObjectMeta{Namespace: "kube-system", Name: "ack-cluster-profile"},
+			Data:       map[string]string{"uid": Account, "clusterid": ClusterID},
+		})
+	}
 	if err != nil {
 		return err
 	}
@@ -117,6 +118,16 @@ func (b *Bed) Kubeconfig(ctx context.Context, namespace, serviceAccount string, 
 		Clusters:       map[string]*clientcmdapi.Cluster{"only": cluster},
 		AuthInfos:      map[string]*clientcmdapi.AuthInfo{"only": {Token: token}},
 	}, name)
+}
+
+// AdminKubeconfig writes a file that acts as an administrator.
+func (b *Bed) AdminKubeconfig() (string, error) {
+	file, err := os.CreateTemp(b.Dir, "admin")
+	if err != nil {
+		return "", err
+	}
+	_, err = file.Write(b.env.KubeConfig)
+	return file.Name(), errors.Join(err, file.Close())
 }
 
 func (b *Bed) token(ctx context.Context, namespace, serviceAccount string, spec authenticationv1.TokenRequestSpec) (string, error) {

@@ -43,6 +43,19 @@ type Process struct {
 	exitErr                       error
 }
 
+// Build builds the programs for this bed alone, with the race detector or as they are released.
+func (b *Bed) Build(ctx context.Context, race bool) error {
+	b.Bin = filepath.Join(b.Dir, "bin")
+	build := exec.CommandContext(ctx, "go", "build", "-C", b.Root, "-trimpath", "-race="+strconv.FormatBool(race), "-o", b.Bin+"/", "./cmd/...")
+	if !race {
+		build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	}
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("go build: %w\n%s", err, output)
+	}
+	return nil
+}
+
 func (b *Bed) launch(ctx context.Context, p *Process, program string, launch Launch, args ...string) error {
 	kubeconfig, err := b.Kubeconfig(ctx, Namespace, program, launch.Gate)
 	if err != nil {
@@ -92,8 +105,13 @@ func (p *Process) AwaitReady(ctx context.Context) error {
 }
 
 // Ready runs the readiness check once.
-func (p *Process) Ready(ctx context.Context) bool {
-	status, _, _ := Get(ctx, http.DefaultClient, "http://"+p.healthAddress+"/readyz", nil)
+func (p *Process) Ready(ctx context.Context) bool { return p.passes(ctx, "/readyz") }
+
+// Healthy runs the liveness check once.
+func (p *Process) Healthy(ctx context.Context) bool { return p.passes(ctx, "/healthz") }
+
+func (p *Process) passes(ctx context.Context, check string) bool {
+	status, _, _ := Get(ctx, http.DefaultClient, "http://"+p.healthAddress+check, nil)
 	return status == http.StatusOK
 }
 
@@ -120,9 +138,12 @@ func (p *Process) Metrics(ctx context.Context) (string, error) {
 	return text, err
 }
 
+// PID returns the program's process id.
+func (p *Process) PID() int { return p.command.Process.Pid }
+
 // PeakMiB returns the most memory that the program has had resident. It needs Linux.
 func (p *Process) PeakMiB() (float64, error) {
-	status, err := os.ReadFile("/proc/" + strconv.Itoa(p.command.Process.Pid) + "/status")
+	status, err := os.ReadFile("/proc/" + strconv.Itoa(p.PID()) + "/status")
 	if err != nil {
 		return 0, err
 	}

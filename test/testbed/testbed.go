@@ -49,6 +49,7 @@ type Bed struct {
 	// CloudProxy leads every HTTPS host to the fake cloud, and CloudCA is the file to trust for it.
 	CloudProxy, CloudCA string
 
+	onACK     bool
 	env       *envtest.Environment
 	addresses atomic.Uint32
 
@@ -57,13 +58,18 @@ type Bed struct {
 }
 
 // Start starts a cluster that has Ramjet's CRDs and RBAC, and none of its programs yet.
-func Start(ctx context.Context) (*Bed, error) {
+func Start(ctx context.Context) (*Bed, error) { return start(ctx, true) }
+
+// StartOutsideACK starts a cluster from which nothing can be discovered.
+func StartOutsideACK(ctx context.Context) (*Bed, error) { return start(ctx, false) }
+
+func start(ctx context.Context, onACK bool) (*Bed, error) {
 	log.SetLogger(logr.Discard())
 	root, err := repositoryRoot()
 	if err != nil {
 		return nil, err
 	}
-	b := &Bed{Root: root, Bin: filepath.Join(root, "bin")}
+	b := &Bed{Root: root, Bin: filepath.Join(root, "bin"), onACK: onACK}
 	if b.Dir, err = os.MkdirTemp("", "ramjet-"); err != nil {
 		return nil, err
 	}
@@ -119,8 +125,12 @@ func (b *Bed) startAPIServer(context.Context) error {
 		ControlPlaneStartTimeout: patience,
 		ControlPlaneStopTimeout:  patience,
 	}
+	issuer := "https://kubernetes.default.svc"
+	if b.onACK {
+		issuer = Issuer
+	}
 	b.env.ControlPlane.GetAPIServer().Configure().
-		Set("service-account-issuer", Issuer).
+		Set("service-account-issuer", issuer).
 		Set("shutdown-watch-termination-grace-period", "1s").
 		Disable("disable-admission-plugins")
 	var err error

@@ -46,7 +46,7 @@ func (b *Bed) StartWebhook(ctx context.Context, launch Launch) (*Webhook, error)
 	return w, b.launch(ctx, &w.Process, "webhook", launch, "--cert-dir", w.CertDir, "--health-listen", w.healthAddress)
 }
 
-// Register has the API server send every pod to a webhook, and waits until it does.
+// Register has the API server send every pod that has not opted out to a webhook, and waits until it does.
 func (b *Bed) Register(ctx context.Context, w *Webhook) error {
 	_, err := b.Apply(ctx, fmt.Sprintf(`
 apiVersion: admissionregistration.k8s.io/v1
@@ -59,6 +59,7 @@ webhooks:
     reinvocationPolicy: IfNeeded
     failurePolicy: Fail
     timeoutSeconds: 30
+    objectSelector: {matchExpressions: [{key: ramjet.dev/injection, operator: NotIn, values: [disabled]}]}
     clientConfig: {url: "https://%s/mutate", caBundle: %s}
     rules:
       - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}

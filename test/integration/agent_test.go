@@ -1,0 +1,142 @@
+package integration
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/ramjet-dev/ramjet/internal/inject"
+	"github.com/ramjet-dev/ramjet/test/fakecloud"
+	"github.com/ramjet-dev/ramjet/test/testbed"
+)
+
+// bindAgent binds the ServiceAccount app, with Agent delivery, to a new role that trusts it.
+func (f *fixture) bindAgent(name string) (role string) {
+	f.Helper()
+	role = f.role(name)
+	f.bind("b", "roleName: %s, delivery: Agent", role)
+	return role
+}
+
+func TestTheAgentFollowsTheBinding(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	first := f.bindAgent("first")
+	pod := f.run()
+	f.awaitRole(pod, first)
+	f.awaitRole(pod, f.bindAgent("second"))
+	f.unbind("b")
+	f.wantIn(f.awaitCode(pod, "NotBound"), "no RoleBinding names ServiceAccount "+f.namespace+"/app")
+}
+
+func TestOnlyALivePodFromItsOwnAddressIsServed(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	role := f.bindAgent("app")
+	pod, neighbour := f.run(), newFixture(t).run()
+	f.awaitRole(pod, role)
+	reply, err := neighbour.AskFor(t.Context(), pod.UID, http.Header{"X-Forwarded-For": {pod.Address.String()}})
+	f.must(err)
+	f.wantIn(reply.Code, "CallerNotVerified")
+
+	f.must(bed.Client.Delete(t.Context(), pod.Pod))
+	f.identify(f.ask(pod))
+	f.must(pod.Report(t.Context(), func(status *corev1.PodStatus) { status.Phase = corev1.PodSucceeded }))
+	f.awaitCode(pod, "CallerNotVerified")
+}
+
+func TestATokenThatLinksOutOfThePodsFolderIsNotRead(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	pod, err := node.Place(t.Context(), f.create(func(pod *corev1.Pod) { injectAsAddon(&pod.Spec, "unused") }))
+	f.must(err)
+	token, outside := filepath.Join(pod.VolumeDir(inject.VolumeName), inject.TokenPath), filepath.Join(bed.Dir, f.namespace+"-token")
+	f.must(os.Rename(token, outside))
+	f.must(os.Symlink(outside, token))
+	f.must(pod.ReportRunning(t.Context()))
+	role := f.bindAgent("app")
+	f.awaitCode(pod, "TokenUnusable")
+	f.must(pod.WriteTokens(t.Context()))
+	f.awaitRole(pod, role)
+}
+
+func TestKnownPodsAreServedWhileTheAPIServerIsDown(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	gate, err := bed.NewGate()
+	f.must(err)
+	own, process := f.newNode(testbed.Launch{Gate: gate})
+	role := f.bindAgent("app")
+	known := f.runOn(own)
+	f.awaitRole(known, role)
+
+	gate.SetDown(true)
+	later := f.runOn(own)
+	f.wantIn(f.ask(later).Code, "CallerNotVerified")
+	f.identify(f.ask(known))
+	if !process.Ready(t.Context()) {
+		t.Error("the agent stopped being ready")
+	}
+	f.must(known.Remove(t.Context()))
+	gate.SetDown(false)
+	f.awaitRole(later, role)
+	f.awaitCode(known, "CallerNotVerified")
+}
+
+func TestAgentsHandOverWithoutAFailedRequest(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	launch := testbed.Launch{Args: []string{"--shutdown-delay=2s", "--caller-rate=100000"}}
+	own, old := f.newNode(launch)
+	role := f.bindAgent("app")
+	pod := f.runOn(own)
+	f.awaitRole(pod, role)
+
+	var askers sync.WaitGroup
+	var served atomic.Int64
+	asking, stop := context.WithCancel(t.Context())
+	defer askers.Wait()
+	defer stop()
+	for range 2 {
+		askers.Go(func() {
+			for ; asking.Err() == nil; served.Add(1) {
+				if reply, err := pod.Ask(t.Context()); err != nil || reply.Status != http.StatusOK {
+					t.Errorf("after %d requests: %v %s", served.Load(), err, reply.Message)
+					return
+				}
+			}
+		})
+	}
+	for range 2 {
+		next := f.startAgent(own, launch)
+		f.wantIn(next.Log(), "Fetching credentials before sharing the port")
+		f.must(old.Stop())
+		f.awaitMetric(next, `ramjet_agent_requests_total{code="Success"} 0`, false)
+		old = next
+	}
+	if calls := bed.Cloud.Count(func(call fakecloud.Call) bool { return call.RoleARN == testbed.RoleARN(role) }); calls != 3 {
+		t.Errorf("three agents made %d STS calls", calls)
+	}
+}
+
+// Every agent of these tests reaches STS through HTTPS_PROXY alone. Go never sends loopback to a
+// proxy, so that metadata goes direct is for the chain's own tests to show.
+func TestTheAgentReachesSTSThroughAProxyOrAtItsOwnEndpoint(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	own, _ := f.newNode(testbed.Launch{
+		Args: []string{"--sts-endpoint", bed.STS.URL, "--ca-file", bed.CloudCA},
+		Env:  []string{"SSL_CERT_FILE=" + os.DevNull},
+	})
+	role := f.bindAgent("app")
+	f.awaitRole(f.runOn(own), role)
+	f.awaitRole(f.run(), role)
+	f.awaitMetric(agent, fmt.Sprintf("ramjet_agent_renewals_total{result=%q} 0", "success"), false)
+}

@@ -1,0 +1,99 @@
+package integration
+
+import (
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/ramjet-dev/ramjet/test/testbed"
+)
+
+func TestTheAPIServerRefusesABadBindingAndSaysWhatToWrite(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	const (
+		app     = "serviceAccounts: [app], "
+		byToken = app + "roleName: a, "
+		byAgent = byToken + "delivery: Agent, "
+		hop     = "{roleARN: 'acs:ram::1:role/hop'}"
+	)
+	for spec, want := range map[string]string{
+		"roleName: a":                              "serviceAccounts: Required",
+		"roleName: a, serviceAccounts: []":         "at least 1",
+		"roleName: a, serviceAccounts: [shop/app]": "no namespace and no wildcard",
+		"roleName: a, serviceAccounts: ['*']":      "no namespace and no wildcard",
+		app:                                        "exactly one of roleARN and roleName",
+		byToken + "roleARN: 'acs:ram::1:role/a'":   "exactly one of roleARN and roleName",
+		app + "roleARN: 'arn:aws:iam::1:role/a'":   "write acs:ram::<account id>:role/<name>",
+		app + "roleARN: 'acs:ram::1:role/*'":       "write acs:ram::<account id>:role/<name>",
+		app + `roleARN: "acs:ram::1:role/a\n"`:     "write acs:ram::<account id>:role/<name>",
+		app + "roleName: 'acs:ram::1:role/a'":      "a whole ARN goes in roleARN",
+		byToken + "delivery: agent":                `"Token", "Agent"`,
+		byToken + "oidcProviderARN: mine":          "oidc-provider/<name>",
+		byToken + "stsRegion: 'evil.test/#'":       "such as cn-hangzhou",
+		byToken + "tokenExpirationSeconds: 599":    "600",
+		byToken + "tokenExpirationSeconds: 43201":  "43200",
+		byToken + "session: {name: 'a b'}":         "2 to 64 letters",
+
+		byToken + "session: {policy: '{}'}": "session.policy has no effect with Token",
+		byToken + "session: {duration: 1h}": "session.duration has no effect with Token",
+		byToken + "session: {perPod: true}": "session.perPod has no effect with Token",
+		byToken + "sources: [Node]":         "sources has no effect with Token",
+		byToken + "via: [" + hop + "]":      "via has no effect with Token",
+		byToken + "externalID: ab":          "externalID has no effect",
+
+		byAgent + "externalID: ab":                                          "externalID has no effect",
+		byAgent + "via: [{roleARN: 'acs:ram::1:role/a', externalID: ab}]":   "via[0].externalID has no effect",
+		byAgent + "via: [" + strings.Repeat(hop+",", 4) + "]":               "at most 3",
+		byAgent + "via: [{roleARN: 'acs:ram::1:role/*'}]":                   "write acs:ram::<account id>:role/<name>",
+		byAgent + "sources: [Node, Node]":                                   "name each source once",
+		byAgent + "sources: [Node], tokenExpirationSeconds: 900":            "no effect without the source OIDC",
+		byAgent + "session: {name: ab, perPod: true}":                       "name has no effect with perPod",
+		byAgent + "session: {duration: 14m}":                                "from 15m to 12h",
+		byAgent + "session: {duration: 1d}":                                 "from 15m to 12h",
+		byAgent + "session: {policy: AliyunOSSFullAccess}":                  "not a policy's name",
+		byAgent + "session: {policy: '{" + strings.Repeat("x", 2048) + "'}": "2048",
+	} {
+		if err := f.tryBind("bad", spec); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.120s: want %q, got %v", spec, want, err)
+		}
+	}
+	f.must(f.tryBind("full", byAgent+"stsRegion: cn-hangzhou-finance, tokenExpirationSeconds: 600, sources: [OIDC, Node], externalID: a+b, "+
+		"via: ["+hop+"], session: {perPod: true, duration: 1h30m, policy: ' {}'}"))
+}
+
+func TestTheAPIServerRefusesAGrantWithAnyOtherWildcard(t *testing.T) {
+	t.Parallel()
+	for _, spec := range []string{"namespaces: ['*-prod'], roles: ['*']", "namespaces: [a], roles: ['acs:ram::*:role/a']", "namespaces: [a], roles: ['acs:ram::1*']"} {
+		_, err := bed.Apply(t.Context(), "apiVersion: ramjet.dev/v1alpha1\nkind: NodeRoleGrant\nmetadata: {name: bad}\nspec: {"+spec+"}")
+		if err == nil || !strings.Contains(err.Error(), "the only wildcard") {
+			t.Errorf("%s: got %v", spec, err)
+		}
+	}
+}
+
+func (f *fixture) kubectl(args ...string) string {
+	f.Helper()
+	kubeconfig, err := bed.AdminKubeconfig()
+	f.must(err)
+	command := exec.CommandContext(f.Context(), filepath.Join(bed.Root, "bin", "tools", "kubectl"), args...)
+	command.Env = []string{"HOME=" + f.TempDir(), "KUBECONFIG=" + kubeconfig}
+	output, err := command.CombinedOutput()
+	if err != nil {
+		f.Fatalf("kubectl %v: %v\n%s", args, err, output)
+	}
+	return strings.Join(strings.Fields(string(output)), " ")
+}
+
+func TestKubectlShowsAndExplainsBindings(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.run()
+	f.bind("uploader", "roleName: uploader")
+	f.awaitOutOfDate("uploader", 1)
+	f.wantIn(f.kubectl("get", "ramrb", "-n", f.namespace), "NAME ROLE DELIVERY READY OUT-OF-DATE AGE uploader "+testbed.RoleARN("uploader")+" Token True 1")
+	f.wantIn(f.kubectl("get", "rolebinding", "-n", f.namespace), "No resources found")
+	f.wantIn(f.kubectl("explain", "ramrb.spec.session"), "narrows the role")
+	f.kubectl("apply", "--dry-run=server", "--filename", filepath.Join(bed.Root, "config", "samples"), "--selector", "!none", "--validate=strict")
+}

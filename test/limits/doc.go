@@ -1,0 +1,2 @@
+// Package limits floods the real binaries while they run under the chart's memory limits.
+package limits
