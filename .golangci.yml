@@ -26,6 +26,145 @@ linters:
     - usestdlibvars
     - wastedassign
   settings:
+    # docs/architecture.md explains these layers.
+    depguard:
+      rules:
+        leaves:
+          list-mode: lax
+          files:
+            - "**/api/**"
+            - "**/config/crd/**"
+            - "**/internal/ram/**"
+            - "**/internal/textfile/**"
+            - "**/internal/version/**"
+            - "**/internal/limit/**"
+            - "**/internal/handover/**"
+            - "**/internal/certs/**"
+            - "!$test"
+          deny:
+            - &others {pkg: github.com/ramjet-dev/ramjet, desc: see docs/architecture.md}
+        chain:
+          list-mode: lax
+          files:
+            - "**/internal/httpcall/**"
+            - "**/internal/sts/**"
+            - "**/internal/credentials/**"
+            - "!$test"
+          allow:
+            - github.com/ramjet-dev/ramjet/internal/ram
+            - github.com/ramjet-dev/ramjet/internal/textfile
+            - github.com/ramjet-dev/ramjet/internal/version
+            - github.com/ramjet-dev/ramjet/internal/httpcall
+            - github.com/ramjet-dev/ramjet/internal/sts
+          deny:
+            - *others
+            - {pkg: k8s.io, desc: the chain works without Kubernetes}
+            - {pkg: sigs.k8s.io, desc: the chain works without Kubernetes}
+        decisions:
+          list-mode: lax
+          files:
+            - "**/internal/binding/**"
+            - "**/internal/inject/**"
+            - "**/internal/trust/**"
+            - "!$test"
+          allow:
+            - github.com/ramjet-dev/ramjet/api
+            - github.com/ramjet-dev/ramjet/internal/ram
+            - github.com/ramjet-dev/ramjet/internal/binding
+          deny:
+            - *others
+            - {pkg: os, desc: decisions do no I/O}
+            - {pkg: net/http, desc: decisions do no I/O}
+            - {pkg: k8s.io/client-go, desc: decisions do no I/O}
+            - {pkg: sigs.k8s.io/controller-runtime, desc: decisions do no I/O}
+        cluster:
+          list-mode: lax
+          files:
+            - "**/internal/kube/**"
+            - "**/internal/discovery/**"
+            - "**/internal/daemon/**"
+            - "!$test"
+          allow:
+            - github.com/ramjet-dev/ramjet/api
+            - github.com/ramjet-dev/ramjet/internal/binding
+            - github.com/ramjet-dev/ramjet/internal/inject
+            - github.com/ramjet-dev/ramjet/internal/kube
+            - github.com/ramjet-dev/ramjet/internal/discovery
+            - github.com/ramjet-dev/ramjet/internal/sts
+            - github.com/ramjet-dev/ramjet/internal/version
+          deny:
+            - *others
+        admission:
+          list-mode: lax
+          files:
+            - "**/internal/webhook/**"
+            - "**/internal/controller/**"
+            - "!$test"
+          allow:
+            - github.com/ramjet-dev/ramjet/api
+            - github.com/ramjet-dev/ramjet/internal/binding
+            - github.com/ramjet-dev/ramjet/internal/inject
+            - github.com/ramjet-dev/ramjet/internal/kube
+            - github.com/ramjet-dev/ramjet/internal/daemon
+            - github.com/ramjet-dev/ramjet/internal/limit
+          deny:
+            - *others
+        agent:
+          list-mode: lax
+          files:
+            - "**/internal/agent/**"
+            - "!$test"
+          allow:
+            - github.com/ramjet-dev/ramjet/api
+            - github.com/ramjet-dev/ramjet/internal/ram
+            - github.com/ramjet-dev/ramjet/internal/binding
+            - github.com/ramjet-dev/ramjet/internal/inject
+            - github.com/ramjet-dev/ramjet/internal/kube
+            - github.com/ramjet-dev/ramjet/internal/daemon
+            - github.com/ramjet-dev/ramjet/internal/limit
+            - github.com/ramjet-dev/ramjet/internal/sts
+            - github.com/ramjet-dev/ramjet/internal/credentials
+          deny:
+            - *others
+            - {pkg: sigs.k8s.io/controller-runtime, desc: it would cost memory on every node}
+        diagnosis:
+          list-mode: lax
+          files:
+            - "**/internal/manifest/**"
+            - "**/internal/explain/**"
+            - "**/internal/survey/**"
+            - "!$test"
+          allow:
+            - github.com/ramjet-dev/ramjet/api
+            - github.com/ramjet-dev/ramjet/config/crd
+            - github.com/ramjet-dev/ramjet/internal/ram
+            - github.com/ramjet-dev/ramjet/internal/textfile
+            - github.com/ramjet-dev/ramjet/internal/sts
+            - github.com/ramjet-dev/ramjet/internal/binding
+            - github.com/ramjet-dev/ramjet/internal/inject
+            - github.com/ramjet-dev/ramjet/internal/kube
+            - github.com/ramjet-dev/ramjet/internal/discovery
+            - github.com/ramjet-dev/ramjet/internal/explain
+          deny:
+            - *others
+        cli:
+          list-mode: lax
+          files: ["**/internal/cli/**", "!$test"]
+          deny:
+            - {pkg: github.com/ramjet-dev/ramjet/internal/agent, desc: the CLI is no server}
+            - {pkg: github.com/ramjet-dev/ramjet/internal/webhook, desc: the CLI is no server}
+            - {pkg: github.com/ramjet-dev/ramjet/internal/controller, desc: the CLI is no server}
+        product:
+          list-mode: lax
+          files: ["**/internal/**", "**/cmd/**", "!$test"]
+          deny:
+            - {pkg: github.com/ramjet-dev/ramjet/test, desc: it is for tests}
+            - {pkg: github.com/aliyun, desc: the official SDKs are the tests' reference}
+        fakecloud:
+          list-mode: lax
+          files: ["**/test/fakecloud/**", "!$test"]
+          deny:
+            - *others
     exhaustive:
       default-signifies-exhaustive: true
     nolintlint:
