@@ -61,18 +61,21 @@ func TestValuesReachThePods(t *testing.T) {
 
 func TestBadValuesAreNamed(t *testing.T) {
 	for values, want := range map[string]string{
-		`image: {repository: ""}`:                                  "set image.repository",
-		"image: {repository: ramjet:v1}":                           "use image.tag",
-		"image: {tag: 1.10}":                                       "/image/tag",
-		"cluster: {accountID: 9999999999999999}":                   "/cluster/accountID",
-		"cluster: {accountId: '1'}":                                "accountId",
-		"agent: {port: 70000}":                                     "/agent/port",
-		"agent: {port: 9912}":                                      "must differ",
-		"agent: {kubeletRoot: kubelet}":                            "/agent/kubeletRoot",
-		"agent: {maxSurge: 0}":                                     "/agent/maxSurge",
-		"sts: {extraCA: ca.crt}":                                   "/sts/extraCA",
-		"proxy: {url: proxy.test}":                                 "/proxy/url",
-		"logLevel: verbose":                                        "/logLevel",
+		`image: {repository: ""}`:                "set image.repository",
+		"image: {repository: ramjet:v1}":         "use image.tag",
+		"image: {tag: 1.10}":                     "/image/tag",
+		"cluster: {accountID: 9999999999999999}": "/cluster/accountID",
+		"cluster: {accountId: '1'}":              "accountId",
+		"agent: {port: 70000}":                   "/agent/port",
+		"agent: {port: }":                        "missing property 'port'",
+		"webhook: {replicas: }":                  "missing property 'replicas'",
+		"agent:":                                 "missing property 'agent'",
+		"agent: {port: 9912}":                    "must differ",
+		"agent: {kubeletRoot: kubelet}":          "/agent/kubeletRoot",
+		"agent: {maxSurge: 0}":                   "/agent/maxSurge",
+		"sts: {extraCA: ca.crt}":                 "/sts/extraCA",
+		"proxy: {url: proxy.test}":               "/proxy/url",
+		"logLevel: verbose":                      "/logLevel",
 		"{agent: {enabled: false}, startupTaint: {enabled: true}}": "needs agent.enabled",
 	} {
 		if _, err := helm(t, "template ramjet", values); err == nil || !strings.Contains(err.Error(), want) {
