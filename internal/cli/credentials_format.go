@@ -52,7 +52,7 @@ func (f *credentialFormat) render(credential ram.Credential) (string, error) {
 }
 
 func processDocument(credential ram.Credential) (string, error) {
-	text, err := json.Marshal(struct {
+	text, err := json.Marshal(struct { //nolint:gosec // Printing the secret is what was asked for.
 		Version         int
 		AccessKeyID     string `json:"AccessKeyId"`
 		SecretAccessKey string
@@ -70,7 +70,7 @@ func aliyunDocument(credential ram.Credential) (string, error) {
 	case credential.SecurityToken != "":
 		mode = "StsToken"
 	}
-	text, err := json.Marshal(struct {
+	text, err := json.Marshal(struct { //nolint:gosec // Printing the secret is what was asked for.
 		Mode            string `json:"mode"`
 		AccessKeyID     string `json:"access_key_id,omitempty"`
 		AccessKeySecret string `json:"access_key_secret,omitempty"`

@@ -10,11 +10,10 @@ import (
 // The variables that hold a credential, which the CLI also writes.
 const (
 	EnvAccessKeyID     = "ALIBABA_CLOUD_ACCESS_KEY_ID"
-	EnvAccessKeySecret = "ALIBABA_CLOUD_ACCESS_KEY_SECRET" //nolint:gosec // A variable's name.
-	EnvSecurityToken   = "ALIBABA_CLOUD_SECURITY_TOKEN"    //nolint:gosec // A variable's name.
+	EnvAccessKeySecret = "ALIBABA_CLOUD_ACCESS_KEY_SECRET"
+	EnvSecurityToken   = "ALIBABA_CLOUD_SECURITY_TOKEN" //nolint:gosec // A variable's name.
 )
 
-//nolint:gosec // Names of variables, not their values.
 const (
 	envRoleARN         = "ALIBABA_CLOUD_ROLE_ARN"
 	envSessionName     = "ALIBABA_CLOUD_ROLE_SESSION_NAME"

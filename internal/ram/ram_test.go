@@ -12,7 +12,7 @@ import (
 )
 
 var roleARNs = map[string]bool{
-	"acs:ram::1:role/a.B-c_d": true, " acs:ram::1:role/a\r\n": true, "acs:ram::1:role/" + strings.Repeat("a", 64): true,
+	"acs:ram::1:role/a.B-c_d": true, "  acs:ram::1:role/a\r\n": true, "acs:ram::1:role/" + strings.Repeat("a", 64): true,
 	"": false, "a": false, "arn:aws:iam::1:role/a": false, "acs:ram::1:user/a": false, "acs:ram:::role/a": false,
 	"acs:ram::1:role/": false, "acs:ram::1:role/*": false, "acs:ram::1:role/a/b": false, "acs:ram::1:role/a\nb": false,
 	"acs:ram::1:role/\u212a": false, "acs:ram::1:role/" + strings.Repeat("a", 65): false,

@@ -21,7 +21,7 @@ func TestFailuresExitOneWithOnlyTheCause(t *testing.T) {
 		{configuration{}, "credentials", "no source of credentials is configured"},
 		{configuration{}, "credentials --explain", "ECS metadata          skipped"},
 		{configuration{}, "serve", "no source of credentials is configured"},
-		{configuration{}, "credentails", "unknown command"},
+		{configuration{}, "nonesuch", "unknown command"},
 		{configuration{env: userKey}, "credentials --format yaml", "must be one of uri, process, cli, env"},
 		{configuration{env: userKey}, "credentials extra", `unknown command "extra"`},
 		{configuration{env: userKey}, "credentials --profile prod", `profile "prod" was not found`},
