@@ -1,0 +1,259 @@
+package integration
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/explain"
+	"github.com/ramjet-dev/ramjet/test/testbed"
+)
+
+// wantFindings wants exactly these findings, each as Severity:Cause, and returns all that was printed.
+func (u cliUser) wantFindings(pod, want string, flags ...string) string {
+	u.Helper()
+	got := u.ramjet(append([]string{"explain", pod, "-o", "json"}, flags...)...)
+	var report explain.Report
+	if err := json.Unmarshal([]byte(got.stdout), &report); err != nil || got.stderr != "" {
+		u.Fatalf("%v: %+v", err, got)
+	}
+	var findings []string
+	for _, finding := range report.Findings {
+		findings = append(findings, fmt.Sprint(finding.Severity, ":", finding.Cause))
+		if finding.Message == "" || finding.Fix == "" {
+			u.Errorf("a finding lacks its cause or its fix: %+v", finding)
+		}
+	}
+	wantStatus := 0
+	if strings.Contains(want, "Problem:") {
+		wantStatus = 2
+	}
+	if !slices.Equal(findings, strings.Fields(want)) || got.status != wantStatus || report.OK != (wantStatus == 0) {
+		u.Errorf("want %q, got status %d and\n%s", want, got.status, got.stdout)
+	}
+	return got.stdout
+}
+
+// agentPod makes a pod that passes for a node's agent, and returns the flag that has the
+// CLI look for it here.
+func (f *fixture) agentPod(onNode string, ready corev1.ConditionStatus) (flag string) {
+	f.Helper()
+	pod := f.create(func(pod *corev1.Pod) {
+		pod.Spec.NodeName = onNode
+		pod.Labels = pairs([]string{"app.kubernetes.io/name=ramjet", "app.kubernetes.io/component=agent", v1alpha1.InjectionLabel + "=disabled"})
+	})
+	pod.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodReady, Status: ready}}
+	f.must(bed.Client.Status().Update(f.Context(), pod))
+	return "--ramjet-namespace=" + f.namespace
+}
+
+func settingVariables(variables ...corev1.EnvVar) func(*corev1.Pod) {
+	return func(pod *corev1.Pod) { pod.Spec.Containers[0].Env = variables }
+}
+
+func takingVariablesFrom(source corev1.EnvFromSource) func(*corev1.Pod) {
+	return func(pod *corev1.Pod) { pod.Spec.Containers[0].EnvFrom = []corev1.EnvFromSource{source} }
+}
+
+func TestExplainFollowsAPodFromUnboundToBoundAndBack(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	admin, early := f.administrator(), f.run()
+	f.wantIn(admin.wantFindings(early.Name, "Problem:NoBinding"), "serviceAccounts: [app]")
+
+	f.bind("b", "roleName: first")
+	f.wantIn(admin.wantFindings(early.Name, "Problem:PodOlderThanBinding"), "restart")
+	f.wantIn(admin.ramjet("explain", early.Name).stdout, "Problem (PodOlderThanBinding): the pod is older than RoleBinding", "Fix: restart")
+
+	bound := f.run()
+	admin.wantFindings("pod/"+bound.Name, "")
+	f.wantIn(admin.wantSuccess("explain", bound.Name).stdout, testbed.RoleARN("first"), "RoleBinding b", "Token", "No problem found")
+
+	f.bind("b", "roleName: second")
+	f.wantIn(admin.wantFindings(bound.Name, "Problem:BindingChanged"), testbed.RoleARN("first"), testbed.RoleARN("second"))
+	f.unbind("b")
+	admin.wantFindings(bound.Name, "Problem:NoBinding Warning:BindingChanged")
+}
+
+func TestExplainAnnotatedServiceAccounts(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	admin := f.administrator()
+	f.account("app", v1alpha1.AddonRoleNameAnnotation+"=legacy")
+	unlabelled := f.create()
+	f.wantIn(admin.wantFindings(unlabelled.Name, "Problem:NoBinding"), "kubectl label namespace")
+	labelled := f.create(func(pod *corev1.Pod) { pod.Labels = pairs([]string{v1alpha1.AddonInjectionLabel + "=on"}) })
+	f.wantIn(admin.wantFindings(labelled.Name, ""), testbed.RoleARN("legacy"), "AddonAnnotation")
+
+	f.account("app", v1alpha1.RoleARNAnnotation+"=arn:aws:iam::1:role/x")
+	f.wantIn(admin.wantFindings(unlabelled.Name, "Problem:InvalidAnnotation"), "acs:ram::<account id>:role/<name>")
+	f.account("app", v1alpha1.RoleNameAnnotation+"=short")
+	admin.wantFindings(unlabelled.Name, "Problem:NotInjected")
+}
+
+func TestExplainSkippedContainers(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.bind("b", "roleName: r")
+	skipping := func(annotation string) string {
+		return f.create(func(pod *corev1.Pod) {
+			pod.Annotations = pairs([]string{annotation})
+			pod.Spec.Containers = append(pod.Spec.Containers, corev1.Container{Name: "sidecar", Image: "app"})
+		}).Name
+	}
+	admin := f.administrator()
+	f.wantIn(admin.wantFindings(skipping(v1alpha1.SkipContainersAnnotation+"=sidecar"), "Warning:ContainerSkipped"),
+		`"container": "sidecar"`, v1alpha1.SkipContainersAnnotation)
+	f.wantIn(admin.wantFindings(skipping(v1alpha1.AddonOnlyContainersAnnotation+"=typo"), "Problem:ContainerSkipped Problem:ContainerSkipped"),
+		v1alpha1.AddonOnlyContainersAnnotation)
+	optedOut := f.create(func(pod *corev1.Pod) { pod.Labels = pairs([]string{v1alpha1.InjectionLabel + "=disabled"}) })
+	admin.wantFindings(optedOut.Name, "Problem:OptedOut")
+}
+
+func TestExplainStaticKeysWithoutPrintingThem(t *testing.T) {
+	t.Parallel()
+	const key = "LTAI-planted-key"
+	f := newFixture(t)
+	f.bind("b", "roleName: r")
+	f.must(bed.Client.Create(t.Context(), &corev1.Secret{
+		ObjectMeta: metav1.ObjectMeta{Namespace: f.namespace, Name: "keys"}, StringData: map[string]string{"ACCESS_KEY_ID": key},
+	}))
+	direct := f.create(settingVariables(corev1.EnvVar{Name: "ALIBABA_CLOUD_ACCESS_KEY_ID", Value: key}))
+	secret := &corev1.SecretEnvSource{LocalObjectReference: corev1.LocalObjectReference{Name: "keys"}}
+	indirect := f.create(takingVariablesFrom(corev1.EnvFromSource{Prefix: "OSS_", SecretRef: secret}))
+
+	admin := f.administrator()
+	said := admin.wantFindings(direct.Name, "Problem:CredentialShadowed") + admin.wantFindings(indirect.Name, "Problem:CredentialShadowed")
+	f.wantIn(said, "sets ALIBABA_CLOUD_ACCESS_KEY_ID;", "OSS_ACCESS_KEY_ID (from Secret keys)")
+	if strings.Contains(said, key) {
+		t.Errorf("the key was printed:\n%s", said)
+	}
+	admin.wantFindings(f.create(takingVariablesFrom(corev1.EnvFromSource{SecretRef: secret})).Name, "")
+	f.viewer().wantFindings(indirect.Name, "Unchecked:CredentialShadowed", "--account-id", testbed.Account)
+}
+
+func TestExplainAProxyInTheWay(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.bind("b", "roleName: r, delivery: Agent")
+	admin, agentIsHere := f.administrator(), f.agentPod(node.Name, corev1.ConditionTrue)
+	proxy := corev1.EnvVar{Name: "HTTP_PROXY", Value: "http://me:password@proxy.example.test"}
+	admin.wantFindings(f.run(settingVariables(proxy)).Name, "", agentIsHere)
+
+	settings := &corev1.ConfigMap{
+		ObjectMeta: metav1.ObjectMeta{Namespace: f.namespace, Name: "proxy"}, Data: map[string]string{proxy.Name: proxy.Value},
+	}
+	f.must(bed.Client.Create(t.Context(), settings))
+	pod := f.run(takingVariablesFrom(corev1.EnvFromSource{ConfigMapRef: &corev1.ConfigMapEnvSource{LocalObjectReference: corev1.LocalObjectReference{Name: "proxy"}}}))
+	f.must(pod.Report(t.Context(), func(status *corev1.PodStatus) {
+		status.HostIP, status.HostIPs = "127.9.0.1", []corev1.HostIP{{IP: "127.9.0.1"}}
+	}))
+	said := admin.wantFindings(pod.Name, "Problem:ProxyInTheWay", agentIsHere)
+	if f.wantIn(said, "HTTP_PROXY (from ConfigMap proxy)", "NO_PROXY"); strings.Contains(said, "password") {
+		t.Errorf("the proxy's password was printed:\n%s", said)
+	}
+	settings.Data["NO_PROXY"] = "localhost,127.9.0.0/16"
+	f.must(bed.Client.Update(t.Context(), settings))
+	admin.wantFindings(pod.Name, "", agentIsHere)
+}
+
+func TestExplainANodeWithoutAReadyAgent(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.bind("b", "roleName: r, delivery: Agent")
+	admin, pod := f.administrator(), f.run()
+	agentIsHere := f.agentPod("another-node", corev1.ConditionTrue)
+	f.wantIn(admin.wantFindings(pod.Name, "Problem:NoReadyAgent", agentIsHere), "node "+node.Name+" has no agent pod")
+	f.agentPod(node.Name, corev1.ConditionFalse)
+	f.wantIn(admin.wantFindings(pod.Name, "Problem:NoReadyAgent", agentIsHere), "is not ready", "logs")
+	f.agentPod(node.Name, corev1.ConditionTrue)
+	admin.wantFindings(pod.Name, "", agentIsHere)
+
+	// A tenant's look-alike, outside Ramjet's namespace, does not count.
+	admin.wantFindings(pod.Name, "Problem:NoReadyAgent")
+	admin.wantFindings(f.create().Name, "Warning:PodNotRunning")
+	admin.wantFindings(f.run(func(pod *corev1.Pod) { pod.Spec.HostNetwork = true }).Name, "Warning:TokenFallback")
+}
+
+func TestExplainAMissingGrantToAnAdministratorAndToAViewer(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	role := f.namespace + "-r"
+	f.bind("b", "roleName: %s, delivery: Agent, sources: [Node]", role)
+	admin, viewer, pod, agentIsHere := f.administrator(), f.viewer(), f.run(), f.agentPod(node.Name, corev1.ConditionTrue)
+	f.awaitCondition("b", v1alpha1.ConditionReady, metav1.ConditionFalse)
+	for _, user := range []cliUser{admin, viewer} {
+		f.wantIn(user.wantFindings(pod.Name, "Problem:GrantMissing", agentIsHere), "namespaces: ["+f.namespace+"]", "roles: ["+testbed.RoleARN(role)+"]")
+	}
+	f.grant(role)
+	admin.wantFindings(pod.Name, "", agentIsHere)
+	admin.wantFindings(pod.Name, "Unchecked:ExchangeFailed", agentIsHere, "--check")
+	f.awaitCondition("b", v1alpha1.ConditionReady, metav1.ConditionTrue)
+	viewer.wantFindings(pod.Name, "Unchecked:NoReadyAgent")
+}
+
+func TestExplainAConflict(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.bind("first", "roleName: winner")
+	f.bind("second", "roleName: loser")
+	f.wantIn(f.administrator().wantFindings(f.create().Name, "Warning:Conflict"),
+		"RoleBinding second", testbed.RoleARN("loser"), "RoleBinding first wins", `"role": "`+testbed.RoleARN("winner"))
+}
+
+func TestExplainReadsTheWebhooksSettings(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.bind("b", "roleName: r, delivery: Agent")
+	admin, pod, agentIsHere := f.administrator(), f.run(), f.agentPod(node.Name, corev1.ConditionTrue)
+	install := func(args string) {
+		_, err := bed.Apply(t.Context(), fmt.Sprintf(`
+apiVersion: apps/v1
+kind: Deployment
+metadata: {name: ramjet-webhook, namespace: %s}
+spec:
+  selector: {matchLabels: {a: b}}
+  template:
+    metadata: {labels: {a: b}}
+    spec: {containers: [{name: webhook, image: ramjet, args: [--log-level, debug, %s]}]}`, f.namespace, args))
+		f.must(err)
+	}
+	install("--account-id=42, --agent-port=" + node.AgentPort())
+	f.wantIn(admin.wantFindings(pod.Name, "Warning:WebhookDown", agentIsHere), "acs:ram::42:role/r")
+	f.wantIn(admin.wantFindings(pod.Name, "Warning:WebhookDown", agentIsHere, "--account-id=43"), "acs:ram::43:role/r")
+	install("--agent-port=1")
+	f.wantIn(admin.wantFindings(pod.Name, "Problem:VariableOverridden Warning:WebhookDown", agentIsHere), "ALIBABA_CLOUD_CREDENTIALS_URI")
+}
+
+func TestExplainToAUserWhoCanReadNoneOfTheClustersSettings(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	admin, early := f.viewer(), f.create()
+	admin.kubeconfig = f.administrator().kubeconfig
+	f.account("app", v1alpha1.RoleNameAnnotation+"=r")
+	f.wantIn(admin.wantFindings(f.create().Name, "Unchecked:SettingsUnknown", "--as=viewer"), testbed.RoleARN("r"), "--region")
+	admin.wantFindings(early.Name, "Problem:NotInjected Unchecked:SettingsUnknown", "--as=viewer")
+	admin.wantFailure("pass --account-id and --cluster-id", "explain", early.Name, "--check", "--as=viewer")
+}
+
+func TestExplainFailsClearly(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	admin := f.administrator()
+	admin.wantFailure("has no pod absent", "explain", "absent")
+	admin.wantFailure("name one pod", "explain")
+	admin.wantFailure("is not a pod", "explain", "deployment/shop")
+	admin.wantFailure("one of text, json, yaml", "explain", "p", "-o", "wide")
+	admin.wantFailure("--account-id", "explain", "p", "--account-id=abc")
+	admin.wantFailure("without --check", "explain", "p", "--ca-file=x")
+	admin.wantFailure("forbidden", "explain", "p", "--as=nobody")
+	admin.wantFailure(`"elsewhere" does not exist`, "explain", "p", "--context=elsewhere")
+	admin.wantFailure("no such file", "explain", "p", "--kubeconfig=absent")
+	cliUser{fixture: f}.wantFailure("no cluster is configured", "explain", "p")
+}
