@@ -1,0 +1,155 @@
+package integration
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/ramjet-dev/ramjet/config/crd"
+)
+
+// captures returns what a pattern's one group matches.
+func captures(text, pattern string) []string {
+	var found []string
+	for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+		found = append(found, match[1])
+	}
+	return found
+}
+
+func docPage(t *testing.T, name string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(bed.Root, "docs", name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+// docSections returns the parts of a page that are under some headings.
+func docSections(page string, headings ...string) string {
+	var text strings.Builder
+	for section := range strings.SplitSeq(page, "\n## ") {
+		if heading, body, _ := strings.Cut(section, "\n"); slices.Contains(headings, heading) {
+			text.WriteString(body)
+		}
+	}
+	return text.String()
+}
+
+// productSource returns the Go source under some folders, without tests.
+func productSource(t *testing.T, folders ...string) string {
+	t.Helper()
+	var source []byte
+	root := os.DirFS(bed.Root)
+	for _, folder := range folders {
+		err := fs.WalkDir(root, folder, func(path string, _ fs.DirEntry, err error) error {
+			if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+				return err
+			}
+			text, err := fs.ReadFile(root, path)
+			source = append(source, text...)
+			return err
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	return string(source)
+}
+
+// wantDocumented fails for a name that the docs lack, and for one that only they have.
+func wantDocumented(t *testing.T, what string, existing, documented []string) {
+	t.Helper()
+	if len(existing) == 0 {
+		t.Errorf("found no %s in the product", what)
+	}
+	for _, name := range existing {
+		if !slices.Contains(documented, name) {
+			t.Errorf("the docs lack the %s %s", what, name)
+		}
+	}
+	for _, name := range documented {
+		if !slices.Contains(existing, name) {
+			t.Errorf("the docs have the %s %s, which does not exist", what, name)
+		}
+	}
+}
+
+func fieldPaths(path string, schema apiextensionsv1.JSONSchemaProps) []string {
+	if schema.Items != nil && len(schema.Items.Schema.Properties) > 0 && path != "status.conditions" {
+		return fieldPaths(path+"[]", *schema.Items.Schema)
+	}
+	if len(schema.Properties) == 0 {
+		return []string{path}
+	}
+	var paths []string
+	for name, property := range schema.Properties {
+		paths = append(paths, fieldPaths(path+"."+name, property)...)
+	}
+	return paths
+}
+
+func TestTheReferenceHasEveryField(t *testing.T) {
+	t.Parallel()
+	for kind, text := range map[string]string{"RoleBinding": crd.RoleBindings, "NodeRoleGrant": crd.NodeRoleGrants} {
+		var definition apiextensionsv1.CustomResourceDefinition
+		if err := yaml.Unmarshal([]byte(text), &definition); err != nil {
+			t.Fatal(err)
+		}
+		var fields []string
+		for name, part := range definition.Spec.Versions[0].Schema.OpenAPIV3Schema.Properties {
+			if len(part.Properties) > 0 {
+				fields = append(fields, fieldPaths(name, part)...)
+			}
+		}
+		wantDocumented(t, kind+" field", fields, captures(docSections(docPage(t, "reference.md"), kind), "`((?:spec|status)[.][^`]+)`"))
+	}
+}
+
+func TestTheReferenceHasEveryFlag(t *testing.T) {
+	t.Parallel()
+	f, page := newFixture(t), docPage(t, "reference.md")
+	help := func(program string, args ...string) string {
+		return cliUser{fixture: f, program: filepath.Join(bed.Bin, program)}.execute(append(args, "--help")...).stdout
+	}
+	helps := map[string]string{"webhook": help("webhook"), "agent": help("agent")}
+	for _, command := range captures(help("ramjet"), `(?m)^  ([a-z-]+) +[A-Z]`) {
+		helps["CLI"] += help("ramjet", command)
+	}
+	universal := func(flag string) bool { return flag == "--help" || flag == "--version" }
+	for program, text := range helps {
+		headings := []string{"Flags of the " + program}
+		if program != "CLI" {
+			headings = append(headings, "Flags of both servers")
+		}
+		wantDocumented(t, program+" flag", slices.DeleteFunc(captures(text, `(?m)^ +(?:-\w, )?(--[a-z0-9-]+)`), universal),
+			slices.DeleteFunc(captures(docSections(page, headings...), "`(--[a-z0-9-]+)`"), universal))
+	}
+}
+
+func TestTheDocsHaveEveryName(t *testing.T) {
+	t.Parallel()
+	const key = `((?:ramjet[.]dev|(?:pod-identity[.])?alibabacloud[.]com)/[a-z-]+)`
+	all := strings.ReplaceAll(productSource(t, "api", "cmd", "internal"), `addonPrefix + "`, `"pod-identity.alibabacloud.com/`)
+	agentCodes := captures(productSource(t, "internal/agent"), ` code += "(\w+)"`)
+	reference, troubleshooting := docPage(t, "reference.md"), docPage(t, "troubleshooting.md")
+	const firstColumn = "(?m)^[|] `([A-Z]\\w+)` [|]"
+	_, statuses, _ := strings.Cut(docSections(reference, "Routes"), "| Status | `Code` |")
+
+	wantDocumented(t, "label, annotation or taint", captures(all, `"`+key+`"`), captures(reference, "`"+key+"`"))
+	wantDocumented(t, "condition", captures(productSource(t, "api"), `\tCondition\w+ += "(\w+)"`), captures(docSections(reference, "RoleBinding"), firstColumn))
+	wantDocumented(t, "variable", captures(productSource(t, "internal/inject"), `\tEnv\w+ += "(\w+)"`), captures(docSections(reference, "Variables"), firstColumn))
+	wantDocumented(t, "metric", captures(all, `"(ramjet_\w+)"`), captures(reference, "`(ramjet_\\w+)`"))
+	wantDocumented(t, "route", captures(all, `((?:GET|POST) /[\w/<> ]+)"`), captures(reference, "`((?:GET|POST) /[^`]+)`"))
+	wantDocumented(t, "reply code", agentCodes, captures(regexp.MustCompile(", with .*").ReplaceAllString(statuses, ""), "`(\\w+)`"))
+	wantDocumented(t, "fix for", agentCodes, append(captures(docSections(troubleshooting, "The agent answers with an error"), firstColumn), "Success"))
+	wantDocumented(t, "cause", captures(productSource(t, "internal/explain"), ` Cause += "(\w+)"`), captures(docSections(troubleshooting, "What explain can find"), firstColumn))
+}
