@@ -77,7 +77,8 @@ func (s *scene) ownedBy(kind, name string) {
 }
 
 func (s *scene) proxyListInConfigMap(content Reading[map[string]ram.Secret]) {
-	s.byAgent().set("http_proxy", "p").container.Env = append(s.container.Env, corev1.EnvVar{Name: "no_proxy", ValueFrom: &corev1.EnvVarSource{
+	s.byAgent().set("http_proxy", "p")
+	s.container.Env = append(s.container.Env, corev1.EnvVar{Name: "no_proxy", ValueFrom: &corev1.EnvVarSource{
 		ConfigMapKeyRef: &corev1.ConfigMapKeySelector{LocalObjectReference: corev1.LocalObjectReference{Name: "proxy"}, Key: "list"},
 	}})
 	s.EnvSources = map[EnvSource]Reading[map[string]ram.Secret]{EnvSourcesOf(s.injected().Pod)[0]: content}

@@ -43,7 +43,7 @@ const (
 	TokenFallback         Cause = "TokenFallback"
 	ContainerSkipped      Cause = "ContainerSkipped"
 	ContainerNotInjected  Cause = "ContainerNotInjected"
-	CredentialShadowed    Cause = "CredentialShadowed" //nolint:gosec // A name, not a secret.
+	CredentialShadowed    Cause = "CredentialShadowed"
 	VariableOverridden    Cause = "VariableOverridden"
 	NodeMetadataAllowed   Cause = "NodeMetadataAllowed"
 	ProxyInTheWay         Cause = "ProxyInTheWay"

@@ -30,14 +30,15 @@ func descend(parent node, path ...string) []node {
 	if len(path) == 0 {
 		return []node{parent}
 	}
-	children, isList := parent[path[0]].([]any)
+	value, rest := parent[path[0]], path[1:]
+	children, isList := value.([]any)
 	if !isList {
-		children = []any{parent[path[0]]}
+		children = []any{value}
 	}
 	var found []node
 	for _, child := range children {
 		if next, isMap := child.(node); isMap {
-			found = append(found, descend(next, path[1:]...)...)
+			found = append(found, descend(next, rest...)...)
 		}
 	}
 	return found

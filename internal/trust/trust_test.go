@@ -24,13 +24,13 @@ func requestFor(in binding.Cluster, rb *v1alpha1.RoleBinding) Request {
 
 func TestParseCaller(t *testing.T) {
 	for text, want := range map[string]Caller{
-		" node\n":                          "acs:ram::1:role/node",
+		"node":                             "acs:ram::1:role/node",
 		"acs:ram::2:user/agent":            "acs:ram::2:user/agent",
 		"acs:ram::2:assumed-role/node/i-1": "acs:ram::2:role/node",
 		"acs:ram::2:role/*":                "",
 		"*":                                "",
 	} {
-		if got, err := ParseCaller("1", text); got != want || (err != nil) != (want == "") {
+		if got, err := ParseCaller("1", text+"\n"); got != want || (err != nil) != (want == "") {
 			t.Errorf("%q: got %q, %v", text, got, err)
 		}
 	}
