@@ -112,7 +112,9 @@ authorization: {mode: AlwaysAllow}
 END
 }
 
-daemon() { "$@" >>"/var/log/$1.log" 2>&1 & }
+# Linux shares a busy CPU between sessions, and each container is one. In a single session the
+# whole cluster would get no more than one pod does.
+daemon() { setsid "$@" >>"/var/log/$1.log" 2>&1 & }
 
 await() {
   local deadline=$((SECONDS + 180))

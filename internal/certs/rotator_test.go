@@ -109,10 +109,10 @@ func (r replicas) trusts(t *testing.T, ca authority) bool {
 	return slices.Contains(publishedAuthorities(r.configuration(t)), ca)
 }
 
-func (r replicas) wantServing(t *testing.T, ca authority, want bool) {
+func (r replicas) wantServing(t *testing.T, ca authority) {
 	t.Helper()
-	if a, b := r.a.serving.Load().authority == ca, r.b.serving.Load().authority == ca; a != want || b != want {
-		t.Fatalf("serving that certificate: %t and %t, want %t", a, b, want)
+	if a, b := r.a.serving.Load().authority == ca, r.b.serving.Load().authority == ca; !a || !b {
+		t.Fatalf("serving that certificate: %t and %t, want both", a, b)
 	}
 }
 
@@ -124,7 +124,7 @@ func (r replicas) stored(t *testing.T) authority {
 func testRenewal(t *testing.T, r replicas) {
 	old := r.stored(t)
 	r.after(t, lifetime/2)
-	r.wantServing(t, r.stored(t), true)
+	r.wantServing(t, r.stored(t))
 	if r.stored(t) != old {
 		t.Fatal("renewed too early")
 	}
@@ -135,9 +135,9 @@ func testRenewal(t *testing.T, r replicas) {
 		t.Fatal("no new CA is published")
 	}
 	r.after(t, settle-time.Second)
-	r.wantServing(t, old, true)
+	r.wantServing(t, old)
 	r.after(t, time.Second)
-	r.wantServing(t, next, true)
+	r.wantServing(t, next)
 
 	r.after(t, overlap-time.Second)
 	if !r.trusts(t, old) {
@@ -164,7 +164,7 @@ func testUnusableSecret(t *testing.T, r replicas) {
 		check(t, r.Update(t.Context(), secret))
 		r.after(t, 0)
 		r.after(t, settle)
-		r.wantServing(t, r.stored(t), true)
+		r.wantServing(t, r.stored(t))
 		if r.stored(t) == old || r.trusts(t, authority(other[caKey])) {
 			t.Errorf("%s: the Secret was believed", name)
 		}
@@ -216,7 +216,7 @@ func testExpiry(t *testing.T, r replicas) {
 		t.Error("ready with an expired certificate")
 	}
 	r.after(t, 0)
-	r.wantServing(t, r.stored(t), true)
+	r.wantServing(t, r.stored(t))
 }
 
 // Replicas that learnt of an old CA at different times must not fight over dropping it.

@@ -173,7 +173,8 @@ func (c *cluster) describeOnFailure(t *testing.T) {
 		return
 	}
 	for _, command := range []string{
-		"kubectl get pods,ramrb --all-namespaces --output=wide",
+		"kubectl get pods --all-namespaces --output=wide --field-selector=status.phase!=Succeeded",
+		"kubectl get ramrb --all-namespaces",
 		"kubectl get events --all-namespaces --field-selector=type=Warning,reason!=MissingClusterDNS",
 		"kubectl logs --namespace=" + releaseNamespace + " --selector=app.kubernetes.io/name=ramjet --prefix --tail=15",
 	} {
