@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"fmt"
 
@@ -29,7 +28,7 @@ func build(args []string) error {
 		return err
 	}
 	if *arch == "" || *entrypoint == "" || *output == "" || flags.NArg() == 0 {
-		return errors.New(usage)
+		return errUsage
 	}
 	tag, err := name.NewTag(*tagged)
 	if err != nil {

@@ -93,7 +93,7 @@ func (t tree) copy(source, destination string) error {
 		if info.Mode()&0o100 != 0 {
 			mode = 0o755
 		}
-		content, err := os.ReadFile(file)
+		content, err := os.ReadFile(file) //nolint:gosec // The builder's own files, whose links are to be followed.
 		t.add(name[1:], mode, content)
 		return err
 	})

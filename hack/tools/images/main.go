@@ -9,9 +9,9 @@ import (
 	"os"
 )
 
-const usage = `usage:
-  images build -arch ARCH -tag NAME:TAG -entrypoint PROGRAM -o TARBALL [-env NAME=VALUE]... SOURCE=DESTINATION...
-  images push [-default-tag TAG] IMAGE TARBALL...`
+var errUsage = errors.New(`usage:
+  images build -arch ARCH -tag NAME:TAG -entrypoint PROGRAM -o TARBALL [-env NAME=VALUE]... SOURCE=DESTINATION [MORE]
+  images push [-default-tag TAG] IMAGE TARBALL [MORE]`)
 
 func main() {
 	if err := run(os.Args[1:], os.Stdout); err != nil {
@@ -29,5 +29,5 @@ func run(args []string, out io.Writer) error {
 			return push(args[1:], out)
 		}
 	}
-	return errors.New(usage)
+	return errUsage
 }

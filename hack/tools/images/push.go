@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"fmt"
 	"io"
@@ -24,7 +23,7 @@ func push(args []string, out io.Writer) error {
 		return err
 	}
 	if flags.NArg() < 2 {
-		return errors.New(usage)
+		return errUsage
 	}
 	// With no default registry, a forgotten host cannot publish the image somewhere public.
 	tag, err := name.NewTag(flags.Arg(0), name.WithDefaultTag(*defaultTag), name.WithDefaultRegistry(""))
