@@ -33,7 +33,7 @@ func (p *program) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&p.probe, "probe", "", "ready or live: ask the agent on --probe-socket, and exit")
 	flags.IntVar(&p.callerRate, "caller-rate", 100, "requests a second that each address may make")
 	flags.IntVar(&p.stsRate, "sts-rate", 20, "STS calls a second that this node may make")
-	flags.DurationVar(&p.warmTimeout, "warm-timeout", time.Minute, "how long to wait for credentials before taking over from a running agent")
+	flags.DurationVar(&p.warmTimeout, "warm-timeout", time.Minute, "how long to wait for every credential before taking over from a running agent; 0 takes over at once")
 }
 
 func (p *program) validate() error {

@@ -48,10 +48,7 @@ func (p *program) Run(ctx context.Context) error {
 	server := p.startAgent(working, config, env)
 	// With no agent before it, it listens at once: a caller does better to wait than be refused.
 	if handover.Taken(ctx, p.Listen) && kube.Await(ctx, config.Pods.Synced()) {
-		env.Log.Info("Fetching credentials before sharing the port with a running agent")
-		warming, cancel := context.WithTimeout(ctx, p.warmTimeout)
-		server.Warm(warming)
-		cancel()
+		p.warmUp(ctx, server, env.Log)
 	}
 	if ctx.Err() != nil {
 		return nil

@@ -8,7 +8,6 @@ import (
 
 	"github.com/go-logr/logr"
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/time/rate"
 
 	"github.com/ramjet-dev/ramjet/api/v1alpha1"
 	"github.com/ramjet-dev/ramjet/internal/binding"
@@ -59,7 +58,7 @@ func New(ctx context.Context, config Config) *Agent {
 			cluster: config.Cluster,
 			options: config.STS,
 			node:    &nodeCredential{chain: config.Chain, uptime: config.Uptime, log: config.Log},
-			pace:    rate.NewLimiter(rate.Limit(config.STSRate), 2*config.STSRate),
+			pace:    newPace(config.STSRate),
 			clients: map[string]*sts.Client{},
 		},
 		requests:         limit.NewRate(config.CallerRate),
@@ -80,50 +79,4 @@ func New(ctx context.Context, config Config) *Agent {
 	config.Pods.Subscribe(a.tenants.podChanged)
 	go a.fetchAhead(ctx)
 	return a
-}
-
-// Warm waits until every session has a credential or a refusal, or ctx ends. It waits out an
-// outage of STS, through which the agent that is being replaced still has credentials to serve.
-func (a *Agent) Warm(ctx context.Context) {
-	cold := func(s *session) bool {
-		_, held := s.cache.Held()
-		return !held && !credentials.IsRefusal(s.cache.Err())
-	}
-	a.lookForTokens()
-	const pause = 50 * time.Millisecond
-	for ctx.Err() == nil && slices.ContainsFunc(a.tenants.allSessions(), cold) {
-		time.Sleep(pause)
-	}
-}
-
-// fetchAhead starts a pod's session as soon as the kubelet has written its token, which is some
-// time before its containers start.
-func (a *Agent) fetchAhead(ctx context.Context) {
-	const firstPause, longestPause = 50 * time.Millisecond, 5 * time.Second
-	var again <-chan time.Time
-	for pause := firstPause; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-a.tenants.awaitingToken:
-			pause = firstPause
-		case <-again:
-			pause = min(2*pause, longestPause)
-		}
-		if again = nil; a.lookForTokens() {
-			again = time.After(pause)
-		}
-	}
-}
-
-// lookForTokens reports whether some are still missing.
-func (a *Agent) lookForTokens() (missing bool) {
-	for t, pod := range a.tenants.allAwaitingToken() {
-		if _, err := readToken(a.config.PodsFolder, pod); err == nil {
-			a.tenants.takeOn(t, false, true)
-		} else {
-			missing = true
-		}
-	}
-	return missing
 }

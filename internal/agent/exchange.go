@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"sync"
 
-	"golang.org/x/time/rate"
-
 	"github.com/ramjet-dev/ramjet/api/v1alpha1"
 	"github.com/ramjet-dev/ramjet/internal/binding"
 	"github.com/ramjet-dev/ramjet/internal/ram"
@@ -19,9 +17,7 @@ type exchanger struct {
 	cluster binding.Cluster
 	options sts.Options
 	node    *nodeCredential
-	// pace is the node's share of the account's quota. A session waits in it once at a time, so
-	// no tenant can queue more than it has sessions.
-	pace *rate.Limiter
+	pace    pace
 
 	mu      sync.Mutex
 	clients map[string]*sts.Client
@@ -32,7 +28,7 @@ const mostClients = 64
 
 // client waits for the node's turn to make one call.
 func (e *exchanger) client(ctx context.Context, region string) (*sts.Client, error) {
-	if err := e.pace.Wait(ctx); err != nil {
+	if err := e.pace.wait(ctx); err != nil {
 		return nil, err
 	}
 	host := e.cluster.Endpoint(region)

@@ -34,8 +34,11 @@ type failure struct {
 var (
 	notFound = &failure{http.StatusNotFound, codeNotFound, "the only route is GET /v1/pods/<pod UID>/credentials"}
 	// notVerified is the same for every cause, so that it tells nothing of other pods.
-	notVerified = &failure{http.StatusForbidden, codeNotVerified,
-		"no live pod on this node has both that UID and the caller's address; host-network pods and requests through a proxy are not served"}
+	notVerified = &failure{
+		http.StatusForbidden, codeNotVerified,
+		"no live pod on this node has both that UID and the caller's address; try again if the pod has just started; " +
+			"host-network pods and requests through a proxy are not served",
+	}
 	notReady           = &failure{http.StatusServiceUnavailable, codeUnavailable, "the agent has not yet heard from the API server"}
 	tooManyRequests    = overLimit("this address makes too many requests; keep the SDK's credential object and use it again")
 	tooManyConnections = overLimit("this address has too many connections open")

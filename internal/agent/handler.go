@@ -28,13 +28,14 @@ func (a *Agent) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header := w.Header()
 	header["Content-Type"], header["Cache-Control"] = jsonType, noStore
 	caller := limit.Caller(r.RemoteAddr)
-	answer, refusal := a.answer(r, caller)
+	room, _ := r.Context().Value(crowdingKey{}).(crowding)
+	if room != roomy {
+		header.Set("Connection", "close")
+	}
+	answer, refusal := a.answer(r, caller, room)
 	if refusal != nil {
 		a.metrics.requests.WithLabelValues(string(refusal.Code)).Inc()
 		a.config.Log.V(1).Info("Refused a request", "caller", caller.String(), "code", refusal.Code, "reason", refusal.Message)
-		if refusal == tooManyConnections {
-			header.Set("Connection", "close")
-		}
 		refusal.write(w)
 		return
 	}
@@ -43,8 +44,8 @@ func (a *Agent) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = w.Write(answer.body) // A caller who has gone needs no answer.
 }
 
-func (a *Agent) answer(r *http.Request, caller netip.Addr) (*reply, *failure) {
-	if r.Context().Value(overflowKey{}) != nil {
+func (a *Agent) answer(r *http.Request, caller netip.Addr, room crowding) (*reply, *failure) {
+	if room == overflowing {
 		return nil, tooManyConnections
 	}
 	if !a.requests.Allow(caller) {

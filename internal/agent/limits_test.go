@@ -68,6 +68,20 @@ func TestTheNodesSTSCallsArePaced(t *testing.T) {
 	})
 }
 
+func TestEditingABindingOverAndOverStarvesNobody(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		for range 30 {
+			w.run("restless")
+		}
+		for i := range 60 {
+			w.bind("restless", fmt.Sprintf("roleName: role%d, session: {perPod: true}", i))
+			w.pass(time.Second / 2)
+		}
+		same(w, "served within 2 s", w.wantRole(w.run("app").ask(), "app").took < 2*time.Second, true)
+	})
+}
+
 // pipes is a listener that works in simulated time.
 type pipes struct {
 	net.Listener
@@ -164,6 +178,22 @@ func TestConnectionsAreLimited(t *testing.T) {
 		same(w, "another pod", status(connect(other.address, get(other, ""))), "HTTP/1.1 200 OK")
 		w.pass(time.Minute)
 		same(w, "once they have gone", status(connect(greedy.address, get(greedy, ""))), "HTTP/1.1 200 OK")
+	})
+}
+
+func TestClientsThatLeaveEveryConnectionIdleAreStillServed(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.bindOwn("app")
+		connect := w.serve()
+		for range 40 {
+			pod := w.run("app")
+			for i := range 2 * connectionsPerCaller {
+				if got := status(connect(pod.address, get(pod, ""))); got != "HTTP/1.1 200 OK" {
+					w.Fatalf("%s, request %d: %s", pod.Name, i, got)
+				}
+				w.pass(0)
+			}
+		}
 	})
 }
 

@@ -9,6 +9,9 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/credentials"
 )
 
+// LeastTTLMetric is +Inf while no credential is held.
+const LeastTTLMetric = "ramjet_agent_credential_min_ttl_seconds"
+
 // metrics name no pod and no role: they are served on the node's address, where any pod can read them.
 type metrics struct {
 	requests                 *prometheus.CounterVec
@@ -36,7 +39,7 @@ func newMetrics(registry prometheus.Registerer, sessions func() []*session) *met
 			}
 			return count
 		})
-	gauge("ramjet_agent_credential_min_ttl_seconds", "Time left of the held credential that expires first.", math.Inf(1),
+	gauge(LeastTTLMetric, "Time left of the held credential that expires first.", math.Inf(1),
 		func(least float64, cache *credentials.Cache) float64 {
 			if held, ok := cache.Held(); ok {
 				least = min(least, held.TTL.Seconds())

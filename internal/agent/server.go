@@ -21,8 +21,18 @@ const (
 	overflowInAll     = 256
 )
 
-// overflowKey marks the context of an overflow connection.
-type overflowKey struct{}
+// crowding is how full the agent was when it accepted a connection.
+type crowding int
+
+const (
+	roomy crowding = iota
+	// crowded connections are closed after one reply. credentials-go leaves one idle after each
+	// request, and would otherwise use up its pod's share.
+	crowded
+	overflowing
+)
+
+type crowdingKey struct{}
 
 // Serve answers pods until ctx ends and shutdownDelay has passed.
 func (a *Agent) Serve(ctx context.Context, listener net.Listener, shutdownDelay time.Duration) error {
@@ -37,10 +47,14 @@ func (a *Agent) Serve(ctx context.Context, listener net.Listener, shutdownDelay 
 	}}
 	server := daemon.NewServer(a, a.config.Log)
 	server.ConnContext = func(ctx context.Context, conn net.Conn) context.Context {
-		if placed, ok := conn.(*limit.Conn); ok && placed.Quota == overflow {
-			return context.WithValue(ctx, overflowKey{}, true)
+		switch placed, _ := conn.(*limit.Conn); {
+		case placed.Quota == overflow:
+			return context.WithValue(ctx, crowdingKey{}, overflowing)
+		case placed.Quota.HalfUsed(placed.Caller):
+			return context.WithValue(ctx, crowdingKey{}, crowded)
+		default:
+			return ctx
 		}
-		return ctx
 	}
 	return daemon.Serve(ctx, server, limited, shutdownDelay)
 }

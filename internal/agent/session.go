@@ -59,6 +59,11 @@ func (a *Agent) newSession(chosen plan, first *Pod) *session {
 	return s
 }
 
+func (s *session) holding() bool {
+	_, held := s.cache.Held()
+	return held
+}
+
 func (s *session) join(pod *Pod) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -32,6 +32,13 @@ func (q *Quota) Take(caller netip.Addr, amount int) bool {
 	return true
 }
 
+// HalfUsed reports whether the caller, or all together, hold more than half of what they may.
+func (q *Quota) HalfUsed(caller netip.Addr) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return 2*q.held[caller] > q.perCaller || 2*q.used > q.total
+}
+
 // Return gives back what was taken.
 func (q *Quota) Return(caller netip.Addr, amount int) {
 	q.mu.Lock()

@@ -35,8 +35,10 @@ type httpError struct {
 }
 
 var (
-	tooLarge = &httpError{http.StatusRequestEntityTooLarge,
-		fmt.Errorf("the review is over %d MiB or %d values", largestBody>>20, mostValues)}
+	tooLarge = &httpError{
+		http.StatusRequestEntityTooLarge,
+		fmt.Errorf("the review is over %d MiB or %d values", largestBody>>20, mostValues),
+	}
 	tooBusy = &httpError{http.StatusServiceUnavailable, errors.New("too many reviews are in progress; try again")}
 )
 

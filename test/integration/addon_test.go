@@ -25,8 +25,12 @@ const addonFolder = "/var/run/secrets/ack.alibabacloud.com/rrsa-tokens"
 func injectAsAddon(spec *corev1.PodSpec, role string) {
 	container := &spec.Containers[0]
 	for _, pair := range [][2]string{
-		{"ROLE_ARN", testbed.RoleARN(role)}, {"OIDC_PROVIDER_ARN", testbed.Provider}, {"OIDC_TOKEN_FILE", addonFolder + "/token"},
-		{"STS_ENDPOINT", "sts-vpc." + testbed.Region + ".aliyuncs.com"}, {"STS_REGION", testbed.Region}, {"VPC_ENDPOINT_ENABLED", "true"},
+		{"ROLE_ARN", testbed.RoleARN(role)},
+		{"OIDC_PROVIDER_ARN", testbed.Provider},
+		{"OIDC_TOKEN_FILE", addonFolder + "/token"},
+		{"STS_ENDPOINT", "sts-vpc." + testbed.Region + ".aliyuncs.com"},
+		{"STS_REGION", testbed.Region},
+		{"VPC_ENDPOINT_ENABLED", "true"},
 	} {
 		if envOf(*container, "ALIBABA_CLOUD_"+pair[0]) == "" {
 			container.Env = append(container.Env, corev1.EnvVar{Name: "ALIBABA_CLOUD_" + pair[0], Value: pair[1]})

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -124,6 +125,29 @@ func TestAgentsHandOverWithoutAFailedRequest(t *testing.T) {
 	if calls := bed.Cloud.Count(func(call fakecloud.Call) bool { return call.RoleARN == testbed.RoleARN(role) }); calls != 3 {
 		t.Errorf("three agents made %d STS calls", calls)
 	}
+}
+
+func TestAnAgentThatCanGetNothingDoesNotReplaceOneThatHasCredentials(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	own, old := f.newNode(testbed.Launch{})
+	role := f.bindAgent("app")
+	pod := f.runOn(own)
+	f.awaitRole(pod, role)
+	successor := func(wrong string) *testbed.Process {
+		return f.startAgent(own, testbed.Launch{Unready: true, Args: []string{"--warm-timeout=200ms", "--metrics-listen", old.MetricsAddress(), wrong}})
+	}
+	awaitLog := func(of *testbed.Process, text string) {
+		f.must(testbed.Until(t.Context(), func() (bool, error) { return strings.Contains(of.Log(), text), nil }))
+	}
+	broken := []*testbed.Process{successor("--sts-endpoint=http://" + webhook.Address), successor("--kubelet-pods-dir=" + t.TempDir())}
+	for _, next := range broken {
+		awaitLog(next, "Not taking over")
+		f.identify(f.ask(pod))
+	}
+	f.must(broken[0].Stop())
+	f.must(old.Stop())
+	awaitLog(broken[1], "Serving credentials")
 }
 
 // Every agent of these tests reaches STS through HTTPS_PROXY alone. Go never sends loopback to a

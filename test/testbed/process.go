@@ -107,6 +107,9 @@ func (p *Process) AwaitReady(ctx context.Context) error {
 // Ready runs the readiness check once.
 func (p *Process) Ready(ctx context.Context) bool { return p.passes(ctx, "/readyz") }
 
+// MetricsAddress is where the program serves its metrics.
+func (p *Process) MetricsAddress() string { return p.metricsAddress }
+
 // Healthy runs the liveness check once.
 func (p *Process) Healthy(ctx context.Context) bool { return p.passes(ctx, "/healthz") }
 
