@@ -97,7 +97,7 @@ func (id *Identity) Uses(source v1alpha1.Source) bool { return slices.Contains(i
 // TokenGivesTheSame reports whether a pod that exchanged its own token would get the very role
 // and permissions that the agent would give it.
 func (id *Identity) TokenGivesTheSame() bool {
-	return id.Uses(v1alpha1.SourceOIDC) && id.Provider != "" && id.Session.Policy == "" && len(id.Via) == 0
+	return id.Sources[0] == v1alpha1.SourceOIDC && id.Provider != "" && id.Session.Policy == "" && len(id.Via) == 0
 }
 
 // AsksNothingOfSession reports whether any session of the role will do, so that one that is

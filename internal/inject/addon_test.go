@@ -110,4 +110,6 @@ func TestABindingReplacesTheAddonsWork(t *testing.T) {
 	}))
 	same(t, skipping.injected(), "other")
 	same(t, len(skipping.Spec.Containers[0].Env), 0)
+	skippingAll := s.admit(t, "metadata: {annotations: {ramjet.dev/skip-containers: app}}"+addonSpec)
+	same(t, skippingAll.injected()+skippingAll.env(EnvRoleARN), "(unset)")
 }

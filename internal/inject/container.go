@@ -20,7 +20,7 @@ func (m *mutation) injectContainer(path string, container *Container, mount *cor
 		}
 	}
 	if m.delivery == v1alpha1.DeliveryAgent {
-		mounts = m.removeAddonMount(path, mounts)
+		mounts = m.removeDisplacedMount(path, mounts)
 	}
 	if lacks {
 		appendTo(&m.patch, path+"/volumeMounts", mounts, *mount)
@@ -31,6 +31,7 @@ func (m *mutation) injectContainer(path string, container *Container, mount *cor
 		env.removeWhere(m.givesWay)
 	}
 	env.addMissing(m.variables)
+	m.keepsOlderRole = m.keepsOlderRole || m.hasOlderRole(env.variables)
 	if m.delivery == v1alpha1.DeliveryAgent && !env.bypassProxy(len(container.EnvFrom) > 0) {
 		m.warnf("container %s has HTTP_PROXY, and its NO_PROXY cannot be extended; add %s to it", container.Name, nodeIPReference)
 	}
@@ -40,10 +41,10 @@ func (m *mutation) injectContainer(path string, container *Container, mount *cor
 	return nil
 }
 
-// withdrawAddon takes the add-on's work out of a container that the winning binding skips.
-func (m *mutation) withdrawAddon(path string, container *Container) {
+// withdraw takes displaced work out of a container that the winning binding skips.
+func (m *mutation) withdraw(path string, container *Container) {
 	if m.displaced != nil && has(container.Env, m.displaced.variables[0]) {
-		m.removeAddonMount(path, container.VolumeMounts)
+		m.removeDisplacedMount(path, container.VolumeMounts)
 		m.editEnv(path, container).removeWhere(m.displaced.wrote)
 	}
 }
@@ -61,8 +62,8 @@ func (m *mutation) givesWay(variable corev1.EnvVar) bool {
 	return m.overrideEnv && find(m.variables, variable.Name) >= 0 || m.displaced != nil && m.displaced.wrote(variable)
 }
 
-// removeAddonMount hides the token that the add-on exposed, and returns the mounts that are left.
-func (m *mutation) removeAddonMount(path string, mounts []corev1.VolumeMount) []corev1.VolumeMount {
+// removeDisplacedMount hides the token that displaced work exposed, and returns the mounts that are left.
+func (m *mutation) removeDisplacedMount(path string, mounts []corev1.VolumeMount) []corev1.VolumeMount {
 	at := slices.IndexFunc(mounts, isTokenMount)
 	if m.displaced == nil || at < 0 {
 		return mounts

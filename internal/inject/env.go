@@ -25,8 +25,8 @@ func (e *envEditor) insert(at int, variable corev1.EnvVar) {
 }
 
 func (e *envEditor) removeWhere(unwanted func(corev1.EnvVar) bool) {
-	for i := len(e.variables) - 1; i >= 0; i-- {
-		if unwanted(e.variables[i]) {
+	for i, variable := range slices.Backward(e.variables) {
+		if unwanted(variable) {
 			e.patch.remove(index(e.path, i))
 			e.variables = slices.Delete(e.variables, i, i+1)
 		}
@@ -58,12 +58,19 @@ func (e *envEditor) addMissing(wanted []corev1.EnvVar) {
 
 // find returns the index of a variable's last definition, the one that counts, or -1.
 func find(variables []corev1.EnvVar, name string) int {
-	for i := len(variables) - 1; i >= 0; i-- {
-		if variables[i].Name == name {
+	for i, variable := range slices.Backward(variables) {
+		if variable.Name == name {
 			return i
 		}
 	}
 	return -1
+}
+
+func valueOf(variables []corev1.EnvVar, name string) string {
+	if at := find(variables, name); at >= 0 {
+		return variables[at].Value
+	}
+	return ""
 }
 
 // isSet follows the SDKs, to which empty means unset.

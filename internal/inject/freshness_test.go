@@ -29,3 +29,27 @@ func TestFreshness(t *testing.T) {
 		})
 	}
 }
+
+func TestACopyOfAnOlderPodGetsTheBindingAsItIsNow(t *testing.T) {
+	older := setting{binding: "roleName: old, stsRegion: cn-beijing, tokenExpirationSeconds: 900"}
+	copied := older.admit(t, plain).json
+	setting{binding: byAgent}.admit(t, copied).wantPod(t, agentPod)
+
+	now := setting{binding: byToken}
+	freshness := func(admitted outcome) Freshness {
+		running, _ := view(t, admitted.json)
+		in, decision := now.decide(t, running)
+		return in.Freshness(running.Summarize(), now.namespace, decision.Identity)
+	}
+	got := now.admit(t, copied)
+	got.wantSaid(t, "")
+	same(t, got.env(EnvRoleARN)+" "+got.env(EnvSTSRegion), "acs:ram::123:role/uploader cn-hangzhou")
+	same(t, tokenLife(got), 3600)
+	same(t, freshness(got), Current)
+
+	// With a value of the container's own among them, none can be told to be Ramjet's.
+	mixed := now.admit(t, older.admit(t, "spec: {containers: [{name: app, env: [{name: ALIBABA_CLOUD_STS_REGION, value: own}]}]}").json)
+	mixed.wantSaid(t, "sets ALIBABA_CLOUD_ROLE_ARN itself")
+	same(t, mixed.env(EnvSTSRegion), "own")
+	same(t, freshness(mixed), Older)
+}

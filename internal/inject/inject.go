@@ -44,6 +44,11 @@ func (in Injector) Admit(pod *Pod, namespace Namespace, decision binding.Decisio
 	chosen := pod.selection()
 	result.Warnings = append(result.Warnings, pod.unknownNames(chosen)...)
 	if !pod.selectsAny(chosen) {
+		m := in.newMutation(pod, namespace, decision, id.Delivery)
+		for path, container := range pod.containers() {
+			m.withdraw(path, container)
+		}
+		result.Patch, result.Refusal = m.patch.document()
 		return result
 	}
 	delivery, warning, err := in.delivery(id, pod.obstacle(), namespace)

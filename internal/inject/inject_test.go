@@ -145,7 +145,7 @@ func TestPodsThatTheAgentCannotServe(t *testing.T) {
 			got.wantSaid(t, c.why)
 			same(t, got.Labels[v1alpha1.DeliveryLabel], "Token")
 			same(t, got.env(EnvCredentialsURI), "(unset)")
-			for _, different := range []string{"session: {policy: '{}'}", "sources: [Node]", "via: [{roleARN: 'acs:ram::1:role/hop'}]"} {
+			for _, different := range []string{"session: {policy: '{}'}", "sources: [Node]", "sources: [Node, OIDC]", "via: [{roleARN: 'acs:ram::1:role/hop'}]"} {
 				c.binding = byAgent + ", " + different
 				got = c.admit(t, c.pod)
 				got.wantSaid(t, "refused: the agent cannot serve this pod")

@@ -17,20 +17,15 @@ type mutation struct {
 	variables    []corev1.EnvVar
 	tokenSeconds int64
 	overrideEnv  bool
-	// displaced is set when the add-on, if it is installed too, injects a role that does not win.
-	displaced *addonWork
+	// displaced is work that gives way: the add-on's, where its role does not win, or Ramjet's own
+	// in a copy of a pod whose binding has since changed.
+	displaced *work
+	// keepsOlderRole says that a container still has the role that the pod's older record names.
+	keepsOlderRole bool
 
 	patch    patch
 	warnings []string
 }
-
-// addonWork is what the ACK add-on writes into a pod. The role's variable comes first.
-type addonWork struct {
-	variables    []corev1.EnvVar
-	tokenSeconds int64
-}
-
-func (w *addonWork) wrote(variable corev1.EnvVar) bool { return has(w.variables, variable) }
 
 func (in Injector) newMutation(pod *Pod, namespace Namespace, decision binding.Decision, delivery v1alpha1.Delivery) *mutation {
 	m := &mutation{
@@ -41,6 +36,7 @@ func (in Injector) newMutation(pod *Pod, namespace Namespace, decision binding.D
 		tokenSeconds: decision.Identity.TokenSeconds,
 		overrideEnv:  namespace.OverrideEnv || pod.Metadata.Annotations[v1alpha1.AddonOverrideEnvKey] == "true",
 	}
+	m.displaced = in.olderWork(pod, m.identity, delivery)
 	if decision.Addon == nil {
 		return m
 	}
@@ -50,8 +46,8 @@ func (in Injector) newMutation(pod *Pod, namespace Namespace, decision binding.D
 	}
 	if m.identity.Origin == binding.FromAddon {
 		m.tokenSeconds = addonSeconds
-	} else {
-		m.displaced = &addonWork{variables: in.addonVariables(decision.Addon, true), tokenSeconds: addonSeconds}
+	} else if m.displaced == nil {
+		m.displaced = &work{variables: in.addonVariables(decision.Addon, true), tokenSeconds: addonSeconds}
 	}
 	return m
 }
@@ -70,7 +66,7 @@ func (m *mutation) injectPod(chosen selection) error {
 	}
 	for path, container := range m.pod.containers() {
 		if !chosen.includes(container.Name) {
-			m.withdrawAddon(path, container)
+			m.withdraw(path, container)
 			continue
 		}
 		err := m.injectContainer(path, container, mount)
@@ -80,7 +76,9 @@ func (m *mutation) injectPod(chosen selection) error {
 			m.warnings = append(m.warnings, err.Error())
 		}
 	}
-	m.record()
+	if !m.keepsOlderRole { // The older record has the pod counted as out of date.
+		m.record()
+	}
 	return nil
 }
 

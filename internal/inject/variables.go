@@ -14,7 +14,7 @@ import (
 const (
 	EnvRoleARN          = "ALIBABA_CLOUD_ROLE_ARN"
 	EnvProviderARN      = "ALIBABA_CLOUD_OIDC_PROVIDER_ARN"
-	EnvTokenFile        = "ALIBABA_CLOUD_OIDC_TOKEN_FILE" //nolint:gosec // A name, not a secret.
+	EnvTokenFile        = "ALIBABA_CLOUD_OIDC_TOKEN_FILE"
 	EnvSTSEndpoint      = "ALIBABA_CLOUD_STS_ENDPOINT"
 	EnvSTSRegion        = "ALIBABA_CLOUD_STS_REGION"
 	EnvVPCEndpoint      = "ALIBABA_CLOUD_VPC_ENDPOINT_ENABLED"
