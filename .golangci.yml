@@ -105,6 +105,7 @@ linters:
             - github.com/ramjet-dev/ramjet/internal/binding
             - github.com/ramjet-dev/ramjet/internal/inject
             - github.com/ramjet-dev/ramjet/internal/kube
+            - github.com/ramjet-dev/ramjet/internal/discovery
             - github.com/ramjet-dev/ramjet/internal/daemon
             - github.com/ramjet-dev/ramjet/internal/limit
           deny:

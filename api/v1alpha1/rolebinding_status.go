@@ -14,7 +14,7 @@ const (
 	ConditionServiceAccountMissing = "ServiceAccountMissing"
 	// ConditionGrantMissing is true when no NodeRoleGrant allows the source Node.
 	ConditionGrantMissing = "GrantMissing"
-	// ConditionProviderMissing is true when OIDC is asked for and no provider is known.
+	// ConditionProviderMissing is true when OIDC is asked for and no provider is known, or RRSA is off.
 	ConditionProviderMissing = "ProviderMissing"
 	// ConditionPolicyInvalid is true when session.policy is not JSON.
 	ConditionPolicyInvalid = "PolicyInvalid"

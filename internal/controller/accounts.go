@@ -2,6 +2,7 @@ package controller
 
 import (
 	"context"
+	"errors"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"golang.org/x/time/rate"
@@ -13,6 +14,8 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/kube"
 )
 
+const reasonInvalidAnnotation = "InvalidAnnotation"
+
 // accountReporter reconciles ServiceAccounts, however they are bound. It has one worker.
 type accountReporter struct {
 	*view
@@ -21,28 +24,54 @@ type accountReporter struct {
 	gauge  *prometheus.GaugeVec
 	// reported holds the counts that are not zero.
 	reported map[kube.Key]int
+	// mistyped holds the annotations that were reported as naming no role.
+	mistyped map[kube.Key]binding.Annotations
 }
 
 func (r *accountReporter) Reconcile(ctx context.Context, key kube.Key) (reconcile.Result, error) {
+	facts := r.Facts(key)
+	return reconcile.Result{}, errors.Join(r.reportAnnotations(ctx, facts), r.reportPods(ctx, facts))
+}
+
+// reportAnnotations repeats the admission warning, which a workload's owner never sees.
+func (r *accountReporter) reportAnnotations(ctx context.Context, facts kube.Facts) error {
+	subject := facts.Subject(false)
+	invalid := r.injector.Cluster.Resolve(subject).Invalid
+	if invalid == nil {
+		delete(r.mistyped, facts.Key)
+		return nil
+	}
+	if r.mistyped[facts.Key] == subject.Annotations {
+		return nil
+	}
+	r.mistyped[facts.Key] = subject.Annotations
+	return r.warn(ctx, facts, reasonInvalidAnnotation, invalid.Error())
+}
+
+func (r *accountReporter) reportPods(ctx context.Context, facts kube.Facts) error {
+	key := facts.Key
 	stale := r.outOfDate(key)
 	if len(stale) == 0 {
 		delete(r.reported, key)
 		r.gauge.DeleteLabelValues(key.Namespace, key.Name)
-		return reconcile.Result{}, nil
+		return nil
 	}
 	grew := len(stale) > r.reported[key]
 	r.reported[key] = len(stale)
 	r.gauge.WithLabelValues(key.Namespace, key.Name).Set(float64(len(stale)))
-
 	// Where there is a RoleBinding, the event is on that.
-	facts := r.Facts(key)
 	if !grew || facts.Account == nil || binding.Winner(facts.Bindings, key.Namespace, key.Name) != nil {
-		return reconcile.Result{}, nil
+		return nil
 	}
+	return r.warn(ctx, facts, reasonOutOfDate, outOfDateNote(stale))
+}
+
+func (r *accountReporter) warn(ctx context.Context, about kube.Facts, reason, note string) error {
 	if err := r.pace.Wait(ctx); err != nil {
-		return reconcile.Result{}, err
+		return err
 	}
-	account := &corev1.ObjectReference{APIVersion: "v1", Kind: "ServiceAccount", Namespace: key.Namespace, Name: key.Name, UID: facts.Account.UID}
-	warn(r.events, account, reasonOutOfDate, outOfDateNote(stale))
-	return reconcile.Result{}, nil
+	warn(r.events, &corev1.ObjectReference{
+		APIVersion: "v1", Kind: "ServiceAccount", Namespace: about.Key.Namespace, Name: about.Key.Name, UID: about.Account.UID,
+	}, reason, note)
+	return nil
 }

@@ -34,12 +34,16 @@ func (v *view) problems(rb *v1alpha1.RoleBinding) []problem {
 	if identity.Delivery == v1alpha1.DeliveryAgent && v.injector.AgentPort == 0 && !identity.TokenGivesTheSame() {
 		agentMissing = errNoAgent
 	}
+	providerMissing := access.ProviderMissing
+	if providerMissing == nil && identity.Uses(v1alpha1.SourceOIDC) && v.rrsaOff() {
+		providerMissing = errRRSAOff // Pods are still injected, so it does not block.
+	}
 	return []problem{
 		{v1alpha1.ConditionConflict, conflict, true},
 		{v1alpha1.ConditionPolicyInvalid, access.PolicyInvalid, true},
 		{v1alpha1.ConditionAgentMissing, agentMissing, true},
 		{v1alpha1.ConditionGrantMissing, access.GrantMissing, noSource},
-		{v1alpha1.ConditionProviderMissing, access.ProviderMissing, noSource},
+		{v1alpha1.ConditionProviderMissing, providerMissing, noSource},
 		{v1alpha1.ConditionServiceAccountMissing, v.missingAccounts(rb), false},
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
+	"github.com/ramjet-dev/ramjet/internal/binding"
 	"github.com/ramjet-dev/ramjet/internal/inject"
 	"github.com/ramjet-dev/ramjet/internal/kube"
 )
@@ -41,6 +42,7 @@ func Setup(mgr manager.Manager, client *kube.Client, catalog *kube.Catalog, inje
 	}
 	return errors.Join(
 		mgr.Add(manager.RunnableFunc(func(ctx context.Context) error {
+			go cluster.followIssuer(ctx, client)
 			kube.Watch(ctx, kube.Selection{API: client.Core, Resource: "pods", Fields: livePods}, cluster.pods, pickPod)
 			return nil
 		})),
@@ -48,7 +50,7 @@ func Setup(mgr manager.Manager, client *kube.Client, catalog *kube.Catalog, inje
 			view: cluster, client: client, events: recorder, pace: pace, written: map[types.UID]time.Time{},
 		}, cluster.feedBindings),
 		start("serviceaccount", &accountReporter{
-			view: cluster, events: recorder, pace: pace, reported: map[kube.Key]int{},
+			view: cluster, events: recorder, pace: pace, reported: map[kube.Key]int{}, mistyped: map[kube.Key]binding.Annotations{},
 			gauge: promauto.With(metrics).NewGaugeVec(prometheus.GaugeOpts{
 				Name: "ramjet_pods_out_of_date", Help: "Running pods that missed injection or hold an older binding.",
 			}, []string{"namespace", "service_account"}),

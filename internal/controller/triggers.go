@@ -76,9 +76,13 @@ func (v *view) feedBindings(work queue) {
 			}
 		}
 	})
-	for _, key := range v.Bindings.Keys() {
-		addBacklog(work, key)
+	addAll := func() {
+		for _, key := range v.Bindings.Keys() {
+			addBacklog(work, key)
+		}
 	}
+	v.issuer.Subscribe(func(kube.Key, *string, *string) { addAll() })
+	addAll()
 }
 
 // addBacklog queues what was there at the start behind whatever users change from now on.

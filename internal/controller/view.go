@@ -36,12 +36,15 @@ func pickPod(whole *corev1.Pod) *pod {
 // view is the cluster as the controller sees it. Pods are grouped by ServiceAccount.
 type view struct {
 	*kube.Catalog
-	pods     *kube.Mirror[pod]
+	pods *kube.Mirror[pod]
+	// issuer holds the issuer of the cluster's tokens under the empty key, once it is known.
+	issuer   *kube.Mirror[string]
 	injector inject.Injector
 }
 
 func newView(catalog *kube.Catalog, injector inject.Injector) *view {
-	return &view{Catalog: catalog, injector: injector, pods: kube.NewMirror(func(p *pod) []kube.Key { return []kube.Key{p.account} })}
+	byAccount := func(p *pod) []kube.Key { return []kube.Key{p.account} }
+	return &view{Catalog: catalog, injector: injector, pods: kube.NewMirror(byAccount), issuer: kube.NewMirror[string](nil)}
 }
 
 // outOfDate names a ServiceAccount's pods that need a restart.

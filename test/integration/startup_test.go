@@ -93,17 +93,24 @@ func TestOutsideACKTheMessagesNameWhatToSet(t *testing.T) {
 	started, err := other.StartWebhook(t.Context(), testbed.Launch{Args: []string{"--account-id=1", "--agent-port=0"}})
 	f.must(err)
 	f.wantIn(started.Log(), `"region":"eu-central-1"`)
-	for sample, condition := range map[string]string{"token": v1alpha1.ConditionProviderMissing, "node": v1alpha1.ConditionAgentMissing} {
-		_, err = other.ApplyFile(t.Context(), "config/samples/"+sample+".yaml")
-		f.must(err)
+	awaitEvent := func(text string) {
 		f.eventually(func() string {
 			var events corev1.EventList
 			f.must(other.Client.List(t.Context(), &events))
-			if !strings.Contains(events.String(), "Reason:"+condition) {
-				return "there is no event " + condition
+			if !strings.Contains(events.String(), text) {
+				return "no event has " + text
 			}
 			return ""
 		})
 	}
+	for sample, condition := range map[string]string{"token": v1alpha1.ConditionProviderMissing, "node": v1alpha1.ConditionAgentMissing} {
+		_, err = other.ApplyFile(t.Context(), "config/samples/"+sample+".yaml")
+		f.must(err)
+		awaitEvent("Reason:" + condition)
+	}
 	f.must(endedWell(&started.Process))
+
+	_, err = other.StartWebhook(t.Context(), testbed.Launch{Args: []string{"--account-id=1", "--cluster-id=c1"}})
+	f.must(err)
+	awaitEvent("enable RRSA")
 }

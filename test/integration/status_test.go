@@ -145,6 +145,8 @@ func TestPodsOfAnAnnotatedServiceAccountAreReportedToo(t *testing.T) {
 	f.awaitMetric(&webhook.Process, series+" 1", true)
 	f.must(missed.Remove(t.Context()))
 	f.awaitMetric(&webhook.Process, series, false)
+	f.account("app", v1alpha1.RoleARNAnnotation+"=uploader")
+	f.awaitEvent("ServiceAccount app InvalidAnnotation: ")
 }
 
 func TestStatusIsWrittenOnlyOnChangeAndNotForEachPod(t *testing.T) {
