@@ -58,6 +58,8 @@ func (d *Diagnosis) examineAccess() {
 	}
 	if access.ProviderMissing != nil {
 		d.report.add(severity, ProviderMissing, access.ProviderMissing.Error(), "enable RRSA on the cluster, and set one of those")
+	} else if rrsaOff := d.controllerSays(v1alpha1.ConditionProviderMissing); rrsaOff != "" {
+		d.report.add(Warning, ProviderMissing, rrsaOff, "--check shows whether STS accepts the tokens")
 	}
 	if access.GrantMissing != nil {
 		d.report.add(severity, GrantMissing, access.GrantMissing.Error(), "have that NodeRoleGrant created; the pod needs no restart")

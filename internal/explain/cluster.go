@@ -8,6 +8,7 @@ import (
 	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/ramjet-dev/ramjet/api/v1alpha1"
+	"github.com/ramjet-dev/ramjet/internal/binding"
 	"github.com/ramjet-dev/ramjet/internal/inject"
 	"github.com/ramjet-dev/ramjet/internal/ram"
 )
@@ -47,7 +48,7 @@ func (d *Diagnosis) completeCluster() []string {
 // webhookLacksID tells a cluster id that nobody knows from one that only the user cannot read.
 func (d *Diagnosis) webhookLacksID() bool {
 	if d.statusCurrent() {
-		return d.controllerSays(v1alpha1.ConditionProviderMissing) != ""
+		return d.controllerSays(v1alpha1.ConditionProviderMissing) == binding.ErrNoProvider.Error()
 	}
 	installation := d.evidence.Installation
 	return installation.Webhook != nil && installation.Injector.Cluster.AccountID != ""

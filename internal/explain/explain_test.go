@@ -117,6 +117,12 @@ func TestRarerCauses(t *testing.T) {
 		}},
 		{"Problem:ServiceAccountMissing", "create serviceaccount app", func(s *scene) { s.injected().AccountMissing = true }},
 		{"Problem:ProviderMissing", "cluster.id", func(s *scene) { s.byAgent().injected().Installation.Injector.Cluster.ID = "" }},
+		{"Warning:ProviderMissing Unchecked:SettingsUnknown", "enable RRSA", func(s *scene) {
+			s.byAgent().injected().Installation.Injector.Cluster.ID = ""
+			s.Subject.Bindings[0].Status = v1alpha1.RoleBindingStatus{ObservedGeneration: 1, Conditions: []metav1.Condition{
+				{Type: v1alpha1.ConditionProviderMissing, Status: metav1.ConditionTrue, Message: "enable RRSA"},
+			}}
+		}},
 		{"Problem:PolicyInvalid", "edit ramrb b", func(s *scene) { s.byAgent().injected().spec.Session = &v1alpha1.Session{Policy: "{"} }},
 		{"Warning:GrantMissing", "NodeRoleGrant", func(s *scene) { s.byAgent(v1alpha1.SourceOIDC, v1alpha1.SourceNode).injected() }},
 		{"Unchecked:GrantMissing", "not yet up to date", func(s *scene) { s.byAgent(v1alpha1.SourceNode).injected().Grants.Denied = true }},
