@@ -21,12 +21,9 @@ import (
 
 const steadyPause = 25 * time.Millisecond
 
-// collector keeps its connection, unlike the SDKs' clients.
 var collector = &http.Client{Transport: &http.Transport{}, Timeout: time.Minute}
 
 func main() {
-	// The Go SDK copies this transport for each request, and would leave each connection open.
-	http.DefaultTransport.(*http.Transport).DisableKeepAlives = true
 	stopped, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	if len(os.Args) == 1 {
 		<-stopped.Done()
