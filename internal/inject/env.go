@@ -19,7 +19,7 @@ func (e *envEditor) insert(at int, variable corev1.EnvVar) {
 	if len(e.variables) == 0 {
 		addList(e.patch, e.path, variable)
 	} else {
-		write(e.patch, "add", index(e.path, at), variable)
+		e.patch.addVariable(index(e.path, at), variable)
 	}
 	e.variables = slices.Insert(e.variables, at, variable)
 }

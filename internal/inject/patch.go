@@ -18,7 +18,9 @@ type value interface {
 // patch builds an RFC 6902 document.
 type patch struct {
 	operations []byte
-	err        error
+	// encoded holds the ends of operations that added a variable, since each container gets the same.
+	encoded map[corev1.EnvVar][]byte
+	err     error
 }
 
 func (p *patch) begin(operation, path string) {
@@ -54,6 +56,20 @@ func (p *patch) document() ([]byte, error) {
 func write[T value](p *patch, operation, path string, item T) {
 	p.begin(operation, path)
 	encode(p, `,"value":`, &item, `}`)
+}
+
+func (p *patch) addVariable(path string, variable corev1.EnvVar) {
+	p.begin("add", path)
+	if encoded, found := p.encoded[variable]; found {
+		p.operations = append(p.operations, encoded...)
+		return
+	}
+	if p.encoded == nil {
+		p.encoded = map[corev1.EnvVar][]byte{}
+	}
+	start := len(p.operations)
+	encode(p, `,"value":`, new(variable), `}`)
+	p.encoded[variable] = p.operations[start:]
 }
 
 // addList creates a list of one item: a pod's JSON lacks a list that is empty.

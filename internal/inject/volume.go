@@ -108,14 +108,16 @@ func lacksMount(container *Container, wanted corev1.VolumeMount) (bool, error) {
 		return fmt.Errorf("container %s has volume %s at %.200q, where %s must go; move it, or name the container in %s",
 			container.Name, volume, at, VolumeName, v1alpha1.SkipContainersAnnotation)
 	}
-	inTheWay := func(at string) bool { return strings.HasPrefix(path.Clean("/"+at)+"/", wanted.MountPath+"/") }
+	inTheWay := func(at string) bool {
+		rest, found := strings.CutPrefix(absolute(at), wanted.MountPath)
+		return found && (rest == "" || rest[0] == '/')
+	}
 	lacks := true
 	for _, mount := range container.VolumeMounts {
 		if !inTheWay(mount.MountPath) {
 			continue
 		}
-		if mount.Name != wanted.Name || mount.SubPath != wanted.SubPath || mount.SubPathExpr != "" ||
-			path.Clean("/"+mount.MountPath) != wanted.MountPath {
+		if mount.Name != wanted.Name || mount.SubPath != wanted.SubPath || mount.SubPathExpr != "" || absolute(mount.MountPath) != wanted.MountPath {
 			return false, clash(mount.Name, mount.MountPath)
 		}
 		lacks = false
@@ -126,6 +128,14 @@ func lacksMount(container *Container, wanted corev1.VolumeMount) (bool, error) {
 		}
 	}
 	return lacks, nil
+}
+
+// absolute returns where the kubelet puts a mount, whose path may be relative or untidy.
+func absolute(at string) string {
+	if !path.IsAbs(at) {
+		at = "/" + at
+	}
+	return path.Clean(at)
 }
 
 func isTokenMount(mount corev1.VolumeMount) bool {
