@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net"
-	"os"
 	"time"
 
 	"github.com/go-logr/logr"
@@ -84,14 +82,10 @@ type Environment struct {
 // Connect sets up logging, reaches the API server and discovers the cluster's settings. It waits
 // out an API server that is down. node is this program's node, if it may read no other.
 func (o *Options) Connect(ctx context.Context, component, node string) (*Environment, error) {
-	var level slog.Level
-	if err := level.UnmarshalText([]byte(o.logLevel)); err != nil {
-		return nil, fmt.Errorf("--log-level: %q is not debug, info, warn or error", o.logLevel)
+	log, err := newLogger(o.logLevel)
+	if err != nil {
+		return nil, err
 	}
-	if level == slog.LevelDebug {
-		level = -1 // logr's V(1). Below it client-go would start to log requests.
-	}
-	log := logr.FromSlogHandler(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: level}))
 	klog.SetLogger(log)
 
 	rules := clientcmd.NewDefaultClientConfigLoadingRules()

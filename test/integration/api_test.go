@@ -95,5 +95,15 @@ func TestKubectlShowsAndExplainsBindings(t *testing.T) {
 	f.wantIn(f.kubectl("get", "ramrb", "-n", f.namespace), "NAME ROLE DELIVERY READY OUT-OF-DATE AGE uploader "+testbed.RoleARN("uploader")+" Token True 1")
 	f.wantIn(f.kubectl("get", "rolebinding", "-n", f.namespace), "No resources found")
 	f.wantIn(f.kubectl("explain", "ramrb.spec.session"), "narrows the role")
-	f.kubectl("apply", "--dry-run=server", "--filename", filepath.Join(bed.Root, "config", "samples"), "--selector", "!none", "--validate=strict")
+}
+
+func TestTheAPIServerAcceptsEverySample(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	// A dry run does not create the ServiceAccounts that the samples' pods need.
+	for _, account := range []string{"uploader", "reporter", "archiver"} {
+		f.kubectl("create", "serviceaccount", account)
+	}
+	applied := f.kubectl("apply", "--dry-run=server", "--validate=strict", "--filename", filepath.Join(bed.Root, "config", "samples"))
+	f.wantIn(applied, "pod/uploader created")
 }

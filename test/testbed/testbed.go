@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 
 	"github.com/go-logr/logr"
+	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/client-go/kubernetes"
 	"k8s.io/client-go/kubernetes/scheme"
 	"k8s.io/client-go/rest"
@@ -114,7 +115,8 @@ func repositoryRoot() (string, error) {
 }
 
 func (b *Bed) startAPIServer(context.Context) error {
-	if err := v1alpha1.AddToScheme(scheme.Scheme); err != nil {
+	kinds := runtime.NewScheme() // Not the global one: a second bed starts while the first is in use.
+	if err := errors.Join(scheme.AddToScheme(kinds), v1alpha1.AddToScheme(kinds)); err != nil {
 		return err
 	}
 	b.env = &envtest.Environment{
@@ -140,7 +142,7 @@ func (b *Bed) startAPIServer(context.Context) error {
 		return fmt.Errorf("starting the API server (hack/tool.sh kube-apiserver etcd builds it): %w", err)
 	}
 	b.Config.QPS, b.Config.WarningHandler = -1, rest.NoWarnings{}
-	if b.Client, err = client.New(b.Config, client.Options{}); err != nil {
+	if b.Client, err = client.New(b.Config, client.Options{Scheme: kinds}); err != nil {
 		return err
 	}
 	b.Clientset, err = kubernetes.NewForConfig(b.Config)
