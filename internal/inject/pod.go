@@ -5,6 +5,7 @@ import (
 	"iter"
 	"strconv"
 
+	"github.com/go-json-experiment/json/jsontext"
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/ramjet-dev/ramjet/api/v1alpha1"
@@ -21,6 +22,17 @@ type Pod struct {
 type Metadata struct {
 	Labels      map[string]string `json:"labels"`
 	Annotations map[string]string `json:"annotations"`
+	// ManagedFields is about half of a new pod's JSON.
+	ManagedFields unread `json:"managedFields"`
+}
+
+// unread passes over a value whole. The decoder goes through an unknown field token by token,
+// which is slower.
+type unread struct{}
+
+func (*unread) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
+	_, err := decoder.ReadValue()
+	return err
 }
 
 // Spec is the part of a pod's spec that injection reads.

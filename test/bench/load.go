@@ -16,7 +16,7 @@ import (
 
 const (
 	connections = 16
-	rounds      = 9
+	rounds      = 15
 	roundLength = time.Second
 )
 

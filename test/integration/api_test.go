@@ -43,16 +43,17 @@ func TestTheAPIServerRefusesABadBindingAndSaysWhatToWrite(t *testing.T) {
 		byToken + "via: [" + hop + "]":      "via has no effect with Token",
 		byToken + "externalID: ab":          "externalID has no effect",
 
-		byAgent + "externalID: ab":                                          "externalID has no effect",
-		byAgent + "via: [{roleARN: 'acs:ram::1:role/a', externalID: ab}]":   "via[0].externalID has no effect",
-		byAgent + "via: [" + strings.Repeat(hop+",", 4) + "]":               "at most 3",
-		byAgent + "via: [{roleARN: 'acs:ram::1:role/*'}]":                   "write acs:ram::<account id>:role/<name>",
-		byAgent + "sources: [Node, Node]":                                   "name each source once",
-		byAgent + "sources: [Node], tokenExpirationSeconds: 900":            "no effect without the source OIDC",
-		byAgent + "session: {name: ab, perPod: true}":                       "name has no effect with perPod",
-		byAgent + "session: {duration: 14m}":                                "from 15m to 12h",
-		byAgent + "session: {duration: 1d}":                                 "from 15m to 12h",
-		byAgent + "session: {policy: AliyunOSSFullAccess}":                  "not a policy's name",
+		byAgent + "externalID: ab":                                        "externalID has no effect",
+		byAgent + "via: [{roleARN: 'acs:ram::1:role/a', externalID: ab}]": "via[0].externalID has no effect",
+		byAgent + "via: [" + strings.Repeat(hop+",", 4) + "]":             "at most 3",
+		byAgent + "via: [{roleARN: 'acs:ram::1:role/*'}]":                 "write acs:ram::<account id>:role/<name>",
+		byAgent + "sources: [Node, Node]":                                 "name each source once",
+		byAgent + "sources: [Node], tokenExpirationSeconds: 900":          "no effect without the source OIDC",
+		byAgent + "session: {name: ab, perPod: true}":                     "name has no effect with perPod",
+		byAgent + "session: {duration: 14m}":                              "from 15m to 12h",
+		byAgent + "session: {duration: 1d}":                               "from 15m to 12h",
+		byAgent + "session: {policy: AliyunOSSFullAccess}":                "not a policy's name",
+
 		byAgent + "session: {policy: '{" + strings.Repeat("x", 2048) + "'}": "2048",
 	} {
 		if err := f.tryBind("bad", spec); err == nil || !strings.Contains(err.Error(), want) {
