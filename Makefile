@@ -4,6 +4,8 @@ GOBUILD := CGO_ENABLED=0 go build -trimpath -ldflags '$(LDFLAGS)'
 # One set of flags for everything but the race detector, so that each package is compiled once.
 GO := CGO_ENABLED=0 GOFLAGS="$$(go env GOFLAGS) -trimpath"
 TOOLS := $(CURDIR)/bin/tools
+# A module of its own, which ./... does not reach.
+IMAGE_TOOL := hack/tools/images
 FUZZTIME ?= 20s
 
 .DEFAULT_GOAL := help
@@ -43,6 +45,8 @@ lint: ## Type-check and lint all code
 	$(GO) go build ./...
 	$(GO) go vet -tags e2e ./...
 	$(GO) $(TOOLS)/golangci-lint run --allow-serial-runners ./...
+	$(GO) go vet -C $(IMAGE_TOOL) ./...
+	cd $(IMAGE_TOOL) && $(GO) $(TOOLS)/golangci-lint run --allow-serial-runners ./...
 
 generate: ## Regenerate deep copies, CRDs and RBAC, and copy them into the chart
 	@hack/tool.sh controller-gen
@@ -56,6 +60,7 @@ rbac = $(GO) $(TOOLS)/controller-gen rbac:roleName=ramjet-$(1),fileName=ramjet-$
 
 check-generated: generate ## Fail if generated files or go.mod are out of date
 	go mod tidy -diff
+	go mod tidy -C $(IMAGE_TOOL) -diff
 	@changed=$$(git status --porcelain -- api config charts); \
 		[ -z "$$changed" ] || { echo "Run make generate and commit:"; echo "$$changed"; exit 1; }
 

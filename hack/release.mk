@@ -9,7 +9,7 @@ CHART_PACKAGE = $(DIST)/ramjet-$(VERSION:v%=%).tgz
 .PHONY: images push dist chart cli chart-sync image-tool
 
 image-tool:
-	@CGO_ENABLED=0 go build -C hack/tools/images -trimpath -o $(CURDIR)/bin/tools/images .
+	@CGO_ENABLED=0 go build -C $(IMAGE_TOOL) -trimpath -o $(CURDIR)/bin/tools/images .
 
 images: image-tool ## Build the image for each of ARCHES into dist/, without Docker
 	@mkdir -p $(DIST)
