@@ -157,7 +157,7 @@ func TestStatusIsWrittenOnlyOnChangeAndNotForEachPod(t *testing.T) {
 		missed = append(missed, f.run())
 	}
 	f.bind("b", "roleName: a")
-	watcher, err := client.NewWithWatch(bed.Config, client.Options{Mapper: bed.Client.RESTMapper()})
+	watcher, err := client.NewWithWatch(bed.Config, client.Options{Scheme: bed.Client.Scheme(), Mapper: bed.Client.RESTMapper()})
 	f.must(err)
 	since := &client.ListOptions{Namespace: f.namespace, Raw: &metav1.ListOptions{ResourceVersion: f.awaitOutOfDate("b", 30).ResourceVersion}}
 	writes, err := watcher.Watch(t.Context(), &v1alpha1.RoleBindingList{}, since)
