@@ -18,46 +18,45 @@ func TestTheAPIServerRefusesABadBindingAndSaysWhatToWrite(t *testing.T) {
 		byAgent = byToken + "delivery: Agent, "
 		hop     = "{roleARN: 'acs:ram::1:role/hop'}"
 	)
-	for spec, want := range map[string]string{
-		"roleName: a":                              "serviceAccounts: Required",
-		"roleName: a, serviceAccounts: []":         "at least 1",
-		"roleName: a, serviceAccounts: [shop/app]": "no namespace and no wildcard",
-		"roleName: a, serviceAccounts: ['*']":      "no namespace and no wildcard",
-		app:                                        "exactly one of roleARN and roleName",
-		byToken + "roleARN: 'acs:ram::1:role/a'":   "exactly one of roleARN and roleName",
-		app + "roleARN: 'arn:aws:iam::1:role/a'":   "write acs:ram::<account id>:role/<name>",
-		app + "roleARN: 'acs:ram::1:role/*'":       "write acs:ram::<account id>:role/<name>",
-		app + `roleARN: "acs:ram::1:role/a\n"`:     "write acs:ram::<account id>:role/<name>",
-		app + "roleName: 'acs:ram::1:role/a'":      "a whole ARN goes in roleARN",
-		byToken + "delivery: agent":                `"Token", "Agent"`,
-		byToken + "oidcProviderARN: mine":          "oidc-provider/<name>",
-		byToken + "stsRegion: 'evil.test/#'":       "such as cn-hangzhou",
-		byToken + "tokenExpirationSeconds: 599":    "600",
-		byToken + "tokenExpirationSeconds: 43201":  "43200",
-		byToken + "session: {name: 'a b'}":         "2 to 64 letters",
+	for _, c := range []struct{ spec, want string }{
+		{"roleName: a", "serviceAccounts: Required"},
+		{"roleName: a, serviceAccounts: []", "at least 1"},
+		{"roleName: a, serviceAccounts: [shop/app]", "no namespace and no wildcard"},
+		{"roleName: a, serviceAccounts: ['*']", "no namespace and no wildcard"},
+		{app, "exactly one of roleARN and roleName"},
+		{byToken + "roleARN: 'acs:ram::1:role/a'", "exactly one of roleARN and roleName"},
+		{app + "roleARN: 'arn:aws:iam::1:role/a'", "write acs:ram::<account id>:role/<name>"},
+		{app + "roleARN: 'acs:ram::1:role/*'", "write acs:ram::<account id>:role/<name>"},
+		{app + `roleARN: "acs:ram::1:role/a\n"`, "write acs:ram::<account id>:role/<name>"},
+		{app + "roleName: 'acs:ram::1:role/a'", "a whole ARN goes in roleARN"},
+		{byToken + "delivery: agent", `"Token", "Agent"`},
+		{byToken + "oidcProviderARN: mine", "oidc-provider/<name>"},
+		{byToken + "stsRegion: 'evil.test/#'", "such as cn-hangzhou"},
+		{byToken + "tokenExpirationSeconds: 599", "600"},
+		{byToken + "tokenExpirationSeconds: 43201", "43200"},
+		{byToken + "session: {name: 'a b'}", "2 to 64 letters"},
 
-		byToken + "session: {policy: '{}'}": "session.policy has no effect with Token",
-		byToken + "session: {duration: 1h}": "session.duration has no effect with Token",
-		byToken + "session: {perPod: true}": "session.perPod has no effect with Token",
-		byToken + "sources: [Node]":         "sources has no effect with Token",
-		byToken + "via: [" + hop + "]":      "via has no effect with Token",
-		byToken + "externalID: ab":          "externalID has no effect",
+		{byToken + "session: {policy: '{}'}", "session.policy has no effect with Token"},
+		{byToken + "session: {duration: 1h}", "session.duration has no effect with Token"},
+		{byToken + "session: {perPod: true}", "session.perPod has no effect with Token"},
+		{byToken + "sources: [Node]", "sources has no effect with Token"},
+		{byToken + "via: [" + hop + "]", "via has no effect with Token"},
+		{byToken + "externalID: ab", "externalID has no effect"},
 
-		byAgent + "externalID: ab":                                        "externalID has no effect",
-		byAgent + "via: [{roleARN: 'acs:ram::1:role/a', externalID: ab}]": "via[0].externalID has no effect",
-		byAgent + "via: [" + strings.Repeat(hop+",", 4) + "]":             "at most 3",
-		byAgent + "via: [{roleARN: 'acs:ram::1:role/*'}]":                 "write acs:ram::<account id>:role/<name>",
-		byAgent + "sources: [Node, Node]":                                 "name each source once",
-		byAgent + "sources: [Node], tokenExpirationSeconds: 900":          "no effect without the source OIDC",
-		byAgent + "session: {name: ab, perPod: true}":                     "name has no effect with perPod",
-		byAgent + "session: {duration: 14m}":                              "from 15m to 12h",
-		byAgent + "session: {duration: 1d}":                               "from 15m to 12h",
-		byAgent + "session: {policy: AliyunOSSFullAccess}":                "not a policy's name",
-
-		byAgent + "session: {policy: '{" + strings.Repeat("x", 2048) + "'}": "2048",
+		{byAgent + "externalID: ab", "externalID has no effect"},
+		{byAgent + "via: [{roleARN: 'acs:ram::1:role/a', externalID: ab}]", "via[0].externalID has no effect"},
+		{byAgent + "via: [" + strings.Repeat(hop+",", 4) + "]", "at most 3"},
+		{byAgent + "via: [{roleARN: 'acs:ram::1:role/*'}]", "write acs:ram::<account id>:role/<name>"},
+		{byAgent + "sources: [Node, Node]", "name each source once"},
+		{byAgent + "sources: [Node], tokenExpirationSeconds: 900", "no effect without the source OIDC"},
+		{byAgent + "session: {name: ab, perPod: true}", "name has no effect with perPod"},
+		{byAgent + "session: {duration: 14m}", "from 15m to 12h"},
+		{byAgent + "session: {duration: 1d}", "from 15m to 12h"},
+		{byAgent + "session: {policy: AliyunOSSFullAccess}", "not a policy's name"},
+		{byAgent + "session: {policy: '{" + strings.Repeat("x", 2048) + "'}", "2048"},
 	} {
-		if err := f.tryBind("bad", spec); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%.120s: want %q, got %v", spec, want, err)
+		if err := f.tryBind("bad", c.spec); err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%.120s: want %q, got %v", c.spec, c.want, err)
 		}
 	}
 	f.must(f.tryBind("full", byAgent+"stsRegion: cn-hangzhou-finance, tokenExpirationSeconds: 600, sources: [OIDC, Node], externalID: a+b, "+
