@@ -2,8 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
-	"math"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -38,10 +36,7 @@ func (p *program) AddFlags(flags *pflag.FlagSet) {
 }
 
 func (p *program) validate() error {
-	problems := []error{p.Validate(), daemon.CheckAddress("--health-listen", p.healthListen)}
-	if port := p.injector.AgentPort; port < 0 || port > math.MaxUint16 {
-		problems = append(problems, fmt.Errorf("--agent-port: %d is not a port", port))
-	}
+	problems := []error{p.Validate(), daemon.CheckAddress("--health-listen", p.healthListen), p.injector.ValidatePort()}
 	if p.certs.Namespace == "" {
 		problems = append(problems, errors.New("--namespace must not be empty"))
 	}

@@ -30,9 +30,6 @@ type plan struct {
 	anySession bool
 }
 
-// hopDuration is the least that STS allows: a role on the way is used once, straight away.
-const hopDuration = 15 * time.Minute
-
 // planFor decides what a pod gets from the current rules alone.
 func planFor(pod *Pod, cluster binding.Cluster, rules kube.Rules) (plan, *failure) {
 	if pod.optedOut {
@@ -71,7 +68,7 @@ func (p *plan) role() ram.RoleARN { return ram.RoleARN(p.path[p.hops-1].RoleARN)
 func (p *plan) request(hop int) sts.Request {
 	request := sts.Request{
 		Role: ram.RoleARN(p.path[hop].RoleARN), ExternalID: string(p.path[hop].ExternalID),
-		SessionName: p.sessionName, Duration: hopDuration,
+		SessionName: p.sessionName, Duration: sts.ShortestDuration,
 	}
 	if hop == p.hops-1 {
 		request.Duration, request.Policy = p.duration, p.policy

@@ -96,5 +96,5 @@ func checkClaims(text string, pod *Pod) (int64, bool) {
 		return 0, false
 	}
 	return claims.Expiry, claims.Kubernetes.Pod.UID == pod.uid && slices.Contains(claims.Audience, ram.Audience) &&
-		claims.Subject == "system:serviceaccount:"+pod.account.Namespace+":"+pod.account.Name
+		claims.Subject == ram.TokenSubject(pod.account.Namespace, pod.account.Name)
 }

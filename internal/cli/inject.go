@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,7 +16,6 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/discovery"
 	"github.com/ramjet-dev/ramjet/internal/inject"
 	"github.com/ramjet-dev/ramjet/internal/manifest"
-	"github.com/ramjet-dev/ramjet/internal/sts"
 	"github.com/ramjet-dev/ramjet/internal/survey"
 )
 
@@ -86,14 +84,7 @@ func (o *injectOptions) validate() error {
 	if cluster.AccountID == "" || cluster.Region == "" {
 		problems = append(problems, errors.New("--account-id and --region are required, and so is --cluster-id for a cluster with RRSA"))
 	}
-	if cluster.STSEndpoint != "" {
-		if _, err := sts.ParseEndpoint(cluster.STSEndpoint); err != nil {
-			problems = append(problems, fmt.Errorf("--sts-endpoint: %w", err))
-		}
-	}
-	if port := o.injector.AgentPort; port < 0 || port > math.MaxUint16 {
-		problems = append(problems, fmt.Errorf("--agent-port: %d is not a port", port))
-	}
+	problems = append(problems, discovery.ValidateEndpoint(cluster), o.injector.ValidatePort())
 	if len(validation.IsDNS1123Label(o.set.Namespace)) > 0 {
 		problems = append(problems, fmt.Errorf("--namespace: %.80q is not a namespace's name", o.set.Namespace))
 	}

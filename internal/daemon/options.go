@@ -16,7 +16,6 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/binding"
 	"github.com/ramjet-dev/ramjet/internal/discovery"
 	"github.com/ramjet-dev/ramjet/internal/kube"
-	"github.com/ramjet-dev/ramjet/internal/sts"
 	"github.com/ramjet-dev/ramjet/internal/version"
 )
 
@@ -47,11 +46,9 @@ func (o *Options) AddFlags(flags *pflag.FlagSet) {
 
 // Validate names each flag that is wrong.
 func (o *Options) Validate() error {
-	problems := []error{discovery.Validate(o.Cluster), CheckAddress("--listen", o.Listen), CheckAddress("--metrics-listen", o.MetricsListen)}
-	if o.Cluster.STSEndpoint != "" {
-		if _, err := sts.ParseEndpoint(o.Cluster.STSEndpoint); err != nil {
-			problems = append(problems, fmt.Errorf("--sts-endpoint: %w", err))
-		}
+	problems := []error{
+		discovery.Validate(o.Cluster), CheckAddress("--listen", o.Listen), CheckAddress("--metrics-listen", o.MetricsListen),
+		discovery.ValidateEndpoint(o.Cluster),
 	}
 	if o.ShutdownDelay < 0 {
 		problems = append(problems, errors.New("--shutdown-delay must not be negative"))

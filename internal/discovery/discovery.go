@@ -14,6 +14,7 @@ import (
 
 	"github.com/ramjet-dev/ramjet/internal/binding"
 	"github.com/ramjet-dev/ramjet/internal/kube"
+	"github.com/ramjet-dev/ramjet/internal/sts"
 )
 
 // +kubebuilder:rbac:groups="",namespace=kube-system,resources=configmaps,resourceNames=ack-cluster-profile,verbs=get
@@ -44,6 +45,17 @@ func Validate(cluster binding.Cluster) error {
 		check(cluster.ID, idPattern, "--cluster-id", "cluster.id", "a cluster id"),
 		check(cluster.Region, regionPattern, "--region", "cluster.region", "a region id such as cn-hangzhou"),
 	)
+}
+
+// ValidateEndpoint checks --sts-endpoint, if it is set.
+func ValidateEndpoint(cluster binding.Cluster) error {
+	if cluster.STSEndpoint == "" {
+		return nil
+	}
+	if _, err := sts.ParseEndpoint(cluster.STSEndpoint); err != nil {
+		return fmt.Errorf("--sts-endpoint: %w", err)
+	}
+	return nil
 }
 
 // Complete fills in what is not set from ACK's ConfigMap, the token issuer and a node's label.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/ramjet-dev/ramjet/api/v1alpha1"
 	"github.com/ramjet-dev/ramjet/internal/binding"
@@ -20,9 +19,6 @@ type Checker struct {
 	// STS returns a client for a region, which may be empty.
 	STS func(region string) (*sts.Client, error)
 }
-
-// shortestSession is asked for wherever the length is not itself under test.
-const shortestSession = 15 * time.Minute
 
 // Check makes the exchanges that the pod's SDK or agent would make under the binding as it is now,
 // and drops the credentials. It fails only if it could not ask; STS's answer goes in the report.
@@ -78,7 +74,7 @@ func (d *Diagnosis) requests() []sts.Request {
 	for _, hop := range d.identity.Path() {
 		requests = append(requests, sts.Request{
 			Role: ram.RoleARN(hop.RoleARN), ExternalID: string(hop.ExternalID),
-			SessionName: d.identity.SessionName(d.pod.Name), Duration: shortestSession,
+			SessionName: d.identity.SessionName(d.pod.Name), Duration: sts.ShortestDuration,
 		})
 	}
 	if last := &requests[len(requests)-1]; d.identity.Delivery == v1alpha1.DeliveryAgent {

@@ -79,7 +79,7 @@ func (d *Diagnosis) examineVariables(container *corev1.Container) {
 	if d.report.Delivery == v1alpha1.DeliveryAgent {
 		expected = []expectation{{inject.EnvCredentialsURI, d.leadsToAgent}}
 	}
-	if _, found := lookup(container.Env, expected[0].name); !found {
+	if _, found := inject.Lookup(container.Env, expected[0].name); !found {
 		d.report.addFor(container.Name, Problem, ContainerNotInjected,
 			"has no "+expected[0].name+": it was added after injection, its mounts clash with the token's, or the pod's annotations have changed",
 			d.restart()+"; `ramjet inject` shows any clash")
@@ -89,7 +89,7 @@ func (d *Diagnosis) examineVariables(container *corev1.Container) {
 		expected = append(expected, expectation{inject.EnvMetadataDisabled, is("true")})
 	}
 	for _, each := range expected {
-		if variable, _ := lookup(container.Env, each.name); !each.holds(variable.Value) {
+		if variable, _ := inject.Lookup(container.Env, each.name); !each.holds(variable.Value) {
 			certain := variable.ValueFrom == nil && each.name != inject.EnvMetadataDisabled
 			d.report.addFor(container.Name, problemIf(certain), VariableOverridden,
 				fmt.Sprintf("has a value of %s other than the one that Ramjet would inject now", each.name),
@@ -99,7 +99,7 @@ func (d *Diagnosis) examineVariables(container *corev1.Container) {
 }
 
 func (d *Diagnosis) leadsToAgent(uri string) bool {
-	route := "/v1/pods/$(" + inject.EnvPodUID + ")/credentials"
+	route := inject.CredentialsPath
 	if d.evidence.Installation.Webhook != nil {
 		route = ":" + strconv.Itoa(d.injector.AgentPort) + route
 	}

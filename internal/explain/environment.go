@@ -111,19 +111,10 @@ func (e environment) describe(name string) string {
 	return name
 }
 
-func lookup(variables []corev1.EnvVar, name string) (corev1.EnvVar, bool) {
-	for _, variable := range slices.Backward(variables) {
-		if variable.Name == name {
-			return variable, true
-		}
-	}
-	return corev1.EnvVar{}, false
-}
-
 // firstValue returns a variable's value in the first injectable container that has one.
 func (d *Diagnosis) firstValue(name string) string {
 	for _, container := range containersOf(d.pod) {
-		if variable, _ := lookup(container.Env, name); variable.Value != "" && d.view.Selects(container.Name) {
+		if variable, _ := inject.Lookup(container.Env, name); variable.Value != "" && d.view.Selects(container.Name) {
 			return variable.Value
 		}
 	}

@@ -14,8 +14,7 @@ import (
 
 // examineInjection compares the pod with what it would get if it were created now.
 func (d *Diagnosis) examineInjection() {
-	stale := d.freshness != inject.Current
-	d.examineWebhook(stale)
+	d.examineWebhook(d.freshness != inject.Current)
 	switch d.freshness {
 	case inject.Missed:
 		d.explainMissed()
@@ -27,8 +26,9 @@ func (d *Diagnosis) examineInjection() {
 				"the agent cannot serve this pod (host network, Windows, a virtual node or no agent), so it has Token delivery",
 				"nothing; the role and permissions are the same")
 		}
+		return
 	}
-	if refusal := d.injector.Admit(d.view, d.evidence.Namespace, d.decision).Refusal; stale && refusal != nil {
+	if refusal := d.injector.Admit(d.view, d.evidence.Namespace, d.decision).Refusal; refusal != nil {
 		d.report.add(Problem, WouldBeRefused, "a new pod like this one would be refused: "+refusal.Error(), "change that before you restart the pod")
 	}
 }

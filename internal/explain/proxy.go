@@ -32,7 +32,7 @@ func (d *Diagnosis) examineProxy(container string, env environment) {
 // proxy describes a proxy variable, in whichever case it is set, or is empty.
 func (e environment) proxy(name string) string {
 	for _, spelling := range []string{name, strings.ToLower(name)} {
-		if variable, _ := lookup(e.variables, spelling); variable.Value != "" || variable.ValueFrom != nil {
+		if inject.IsSet(e.variables, spelling) {
 			return e.describe(spelling)
 		}
 	}
@@ -43,7 +43,7 @@ func (e environment) proxy(name string) string {
 func (e environment) bypasses(host string) bool {
 	covered := false
 	for _, name := range []string{noProxy, strings.ToLower(noProxy)} {
-		variable, found := lookup(e.variables, name)
+		variable, found := inject.Lookup(e.variables, name)
 		if !found || host == "" {
 			continue
 		}

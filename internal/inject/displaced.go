@@ -29,7 +29,10 @@ func (in Injector) olderWork(pod *Pod, id *binding.Identity, delivery v1alpha1.D
 		return nil
 	}
 	for _, container := range pod.containers() {
-		value := func(name string) string { return valueOf(container.Env, name) }
+		value := func(name string) string {
+			variable, _ := Lookup(container.Env, name)
+			return variable.Value
+		}
 		older := &binding.Identity{
 			Role: ram.RoleARN(value(EnvRoleARN)), Provider: ram.ProviderARN(value(EnvProviderARN)), Region: value(EnvSTSRegion),
 			Session: v1alpha1.Session{Name: value(EnvSessionName)}, TokenSeconds: *seconds, AllowNodeMetadata: value(EnvMetadataDisabled) == "",

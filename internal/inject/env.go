@@ -66,17 +66,18 @@ func find(variables []corev1.EnvVar, name string) int {
 	return -1
 }
 
-func valueOf(variables []corev1.EnvVar, name string) string {
+// Lookup returns the definition of a variable that counts, which is the last.
+func Lookup(variables []corev1.EnvVar, name string) (corev1.EnvVar, bool) {
 	if at := find(variables, name); at >= 0 {
-		return variables[at].Value
+		return variables[at], true
 	}
-	return ""
+	return corev1.EnvVar{}, false
 }
 
-// isSet follows the SDKs, to which empty means unset.
-func isSet(variables []corev1.EnvVar, name string) bool {
-	at := find(variables, name)
-	return at >= 0 && (variables[at].Value != "" || variables[at].ValueFrom != nil)
+// IsSet follows the SDKs, to which empty means unset.
+func IsSet(variables []corev1.EnvVar, name string) bool {
+	variable, _ := Lookup(variables, name)
+	return variable.Value != "" || variable.ValueFrom != nil
 }
 
 // has reports whether the variables define this one exactly so.

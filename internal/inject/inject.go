@@ -2,6 +2,7 @@ package inject
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ramjet-dev/ramjet/api/v1alpha1"
@@ -20,6 +21,14 @@ type Injector struct {
 	AgentIPv6 bool
 	// AddonSTSEnv is the ACK add-on's option AutoInjectSTSEnvVars.
 	AddonSTSEnv bool
+}
+
+// ValidatePort checks --agent-port.
+func (in Injector) ValidatePort() error {
+	if in.AgentPort < 0 || in.AgentPort > math.MaxUint16 {
+		return fmt.Errorf("--agent-port: %d is not a port", in.AgentPort)
+	}
+	return nil
 }
 
 // Result is the answer to an admission request.

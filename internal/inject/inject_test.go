@@ -179,7 +179,7 @@ func TestDebugContainers(t *testing.T) {
 	token, agent := setting{binding: byToken}, setting{binding: byAgent}
 	same(t, debug(token, token).Spec.EphemeralContainers[0].VolumeMounts[0].MountPath, tokenFolder)
 	served := debug(agent, agent).Spec.EphemeralContainers[0]
-	same(t, isSet(served.Env, EnvCredentialsURI), true)
+	same(t, IsSet(served.Env, EnvCredentialsURI), true)
 	same(t, len(served.VolumeMounts), 0)
 	for _, changed := range []outcome{debug(setting{}, token), debug(agent, token), debug(token, agent)} {
 		changed.wantSaid(t, "the debug container gets no role")

@@ -13,7 +13,7 @@ var noProxyNames = []string{"NO_PROXY", "no_proxy"}
 // Proxied reports whether a container's requests to the agent would go to an HTTP proxy, as far
 // as its spec shows.
 func Proxied(variables []corev1.EnvVar) bool {
-	if !isSet(variables, "HTTP_PROXY") && !isSet(variables, "http_proxy") {
+	if !IsSet(variables, "HTTP_PROXY") && !IsSet(variables, "http_proxy") {
 		return false
 	}
 	lists := 0

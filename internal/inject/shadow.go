@@ -18,7 +18,7 @@ func Shadowing(variables []corev1.EnvVar, delivery v1alpha1.Delivery) []string {
 	var names []string
 	collect := func(candidates []string) {
 		for _, name := range candidates {
-			if isSet(variables, name) {
+			if IsSet(variables, name) {
 				names = append(names, name)
 			}
 		}

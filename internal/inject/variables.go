@@ -25,6 +25,9 @@ const (
 	EnvPodUID           = "RAMJET_POD_UID"
 )
 
+// CredentialsPath ends the credentials URI. The kubelet fills in the UID.
+const CredentialsPath = "/v1/pods/$(" + EnvPodUID + ")/credentials"
+
 const (
 	nodeIPReference  = "$(" + EnvNodeIP + ")"
 	tokenFile        = tokenFolder + "/" + TokenPath
@@ -74,7 +77,7 @@ func (in Injector) agentVariables() []corev1.EnvVar {
 	return []corev1.EnvVar{
 		{Name: EnvNodeIP, ValueFrom: &corev1.EnvVarSource{FieldRef: podField("status.hostIP")}},
 		{Name: EnvPodUID, ValueFrom: &corev1.EnvVarSource{FieldRef: podField("metadata.uid")}},
-		{Name: EnvCredentialsURI, Value: "http://" + host + ":" + strconv.Itoa(in.AgentPort) + "/v1/pods/$(" + EnvPodUID + ")/credentials"},
+		{Name: EnvCredentialsURI, Value: "http://" + host + ":" + strconv.Itoa(in.AgentPort) + CredentialsPath},
 	}
 }
 

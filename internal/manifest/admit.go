@@ -28,20 +28,13 @@ func (s *Set) Admit(ctx context.Context, injector inject.Injector) (List, []stri
 	if err != nil {
 		return List{}, warnings, err
 	}
-	naming := map[kube.Key][]*v1alpha1.RoleBinding{}
 	for _, each := range c.bindings {
-		for _, account := range each.Spec.ServiceAccounts {
-			key := kube.Key{Namespace: each.Namespace, Name: string(account)}
-			naming[key] = append(naming[key], each)
-		}
-	}
-	for _, each := range c.bindings {
-		warnings = append(warnings, about("RoleBinding "+each.Namespace+"/"+each.Name, c.bindingWarnings(injector.Cluster, each, naming))...)
+		warnings = append(warnings, about("RoleBinding "+each.Namespace+"/"+each.Name, c.bindingWarnings(injector.Cluster, each))...)
 	}
 	list := List{APIVersion: "v1", Kind: "List", Items: []json.RawMessage{}}
 	var refusals []error
 	for _, w := range c.workloads {
-		result := c.admit(injector, w, naming)
+		result := c.admit(injector, w)
 		warnings = append(warnings, about(w.source, result.Warnings)...)
 		if result.Refusal != nil {
 			refusals = append(refusals, fmt.Errorf("%s would be refused: %w", w.source, result.Refusal))
@@ -60,9 +53,9 @@ func (s *Set) Admit(ctx context.Context, injector inject.Injector) (List, []stri
 }
 
 // bindingWarnings stands in for the conditions that the controller would set.
-func (c *cluster) bindingWarnings(settings binding.Cluster, each *v1alpha1.RoleBinding, naming map[kube.Key][]*v1alpha1.RoleBinding) []string {
+func (c *cluster) bindingWarnings(settings binding.Cluster, each *v1alpha1.RoleBinding) []string {
 	conflict := binding.Conflict(each, func(account string) []*v1alpha1.RoleBinding {
-		return naming[kube.Key{Namespace: each.Namespace, Name: account}]
+		return c.naming[kube.Key{Namespace: each.Namespace, Name: account}]
 	})
 	access := settings.Identity(each, "").Access(c.grants)
 	var warnings []string
@@ -77,10 +70,10 @@ func (c *cluster) bindingWarnings(settings binding.Cluster, each *v1alpha1.RoleB
 	return warnings
 }
 
-func (c *cluster) admit(injector inject.Injector, w *workload, naming map[kube.Key][]*v1alpha1.RoleBinding) inject.Result {
+func (c *cluster) admit(injector inject.Injector, w *workload) inject.Result {
 	pod := inject.FromCore(&w.typed)
 	key := kube.Key{Namespace: w.typed.Namespace, Name: pod.ServiceAccount()}
-	facts := kube.Facts{Key: key, Bindings: naming[key]}
+	facts := kube.Facts{Key: key, Bindings: c.naming[key]}
 	if account := c.accounts[key]; account != nil {
 		facts.Account = kube.PickAccount(account)
 	}

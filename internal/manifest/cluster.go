@@ -21,6 +21,8 @@ type cluster struct {
 	grants     []*v1alpha1.NodeRoleGrant
 	accounts   map[kube.Key]*corev1.ServiceAccount
 	namespaces map[string]*corev1.Namespace
+	// naming holds the bindings that name each ServiceAccount.
+	naming map[kube.Key][]*v1alpha1.RoleBinding
 }
 
 // collectors take in each kind that decides a pod's role, and return warnings.
@@ -40,6 +42,10 @@ var collectors = map[string]func(context.Context, *cluster, *object) ([]string, 
 		warnings, err := o.intoValid(ctx, bindingSchema, created)
 		if created.Name = o.name(); created.CreationTimestamp.IsZero() {
 			created.CreationTimestamp = notYetCreated
+		}
+		for _, account := range created.Spec.ServiceAccounts {
+			key := kube.Key{Namespace: created.Namespace, Name: string(account)}
+			c.naming[key] = append(c.naming[key], created)
 		}
 		return warnings, err
 	},
@@ -66,7 +72,10 @@ func (o *object) intoValid(ctx context.Context, load func() (*schema, error), ty
 
 // apply reports every bad object, and not just the first.
 func (s *Set) apply(ctx context.Context) (*cluster, []string, error) {
-	c := &cluster{accounts: map[kube.Key]*corev1.ServiceAccount{}, namespaces: map[string]*corev1.Namespace{}}
+	c := &cluster{
+		accounts: map[kube.Key]*corev1.ServiceAccount{}, namespaces: map[string]*corev1.Namespace{},
+		naming: map[kube.Key][]*v1alpha1.RoleBinding{},
+	}
 	warnings := s.warnings
 	var failures []error
 	for _, o := range s.objects {

@@ -15,6 +15,11 @@ type ProviderARN string
 // Audience is the only audience that STS accepts in an RRSA token.
 const Audience = "sts.aliyuncs.com"
 
+// TokenSubject returns the subject of a ServiceAccount's tokens, which trust policies name.
+func TokenSubject(namespace, serviceAccount string) string {
+	return "system:serviceaccount:" + namespace + ":" + serviceAccount
+}
+
 const (
 	arnPrefix = "acs:ram::"
 	roleInfix = ":role/"

@@ -9,6 +9,9 @@ import (
 	"github.com/ramjet-dev/ramjet/internal/ram"
 )
 
+// ShortestDuration is the least that STS allows. It suits a role that is used once, straight away.
+const ShortestDuration = 15 * time.Minute
+
 // Request describes the session that is wanted.
 type Request struct {
 	Role        ram.RoleARN

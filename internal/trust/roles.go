@@ -98,7 +98,7 @@ func (r Request) tokenStatement() (Statement, error) {
 	}
 	subjects := make([]string, len(r.ServiceAccounts))
 	for i, name := range r.ServiceAccounts {
-		subjects[i] = "system:serviceaccount:" + r.Identity.Namespace + ":" + string(name)
+		subjects[i] = ram.TokenSubject(r.Identity.Namespace, string(name))
 	}
 	return allowTokens(r.Identity.Provider, r.Issuer, subjects), nil
 }
